@@ -1,0 +1,1 @@
+"""Every measured figure in the manual. Run with ``python -m benchmarks``."""

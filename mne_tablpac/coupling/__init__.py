@@ -1,0 +1,1 @@
+"""Coupling metrics, comodulograms, time courses and phase-locked spectra."""

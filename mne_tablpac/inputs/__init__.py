@@ -1,0 +1,1 @@
+"""One internal form for Raw, Epochs, lists of Epochs and arrays."""

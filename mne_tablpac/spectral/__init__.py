@@ -1,0 +1,1 @@
+"""Filter banks, and the power and phase that they measure."""

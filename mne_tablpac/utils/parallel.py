@@ -1,0 +1,58 @@
+"""Compiled kernels that release the GIL, and the threads that run them."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import joblib
+import numba
+
+from .checks import check_count
+
+Task = TypeVar("Task")
+Output = TypeVar("Output")
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile an array function, cached on disk where some folder is writable."""
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the install nor the home folder can be written.
+        return numba.njit(**options)(function)
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """Resolve ``n_jobs``: None is 1 outside a joblib context, -1 is every core."""
+    if n_jobs is None:
+        n_jobs = joblib.effective_n_jobs(None)
+    elif check_count("n_jobs", n_jobs, minimum=-(2**16)) == 0:
+        raise ValueError("n_jobs cannot be 0. Use 1 for one thread, -1 for all cores.")
+    # joblib tells each of its workers its share of the cores through this variable.
+    share = os.environ.get("NUMBA_NUM_THREADS", "")
+    cores = int(share) if share.isdigit() else joblib.cpu_count()
+    return max(1, min(n_jobs, cores) if n_jobs > 0 else cores + 1 + n_jobs)
+
+
+def thread_map(
+    function: Callable[[Task], Output], tasks: Iterable[Task], n_jobs: int | None
+) -> Iterator[Output]:
+    """Yield ``function(task)`` in order, drawing only a few tasks ahead.
+
+    ``tasks`` is consumed in the calling thread, so it may read from disk, and memory
+    stays bounded however many there are. joblib's threads promise neither.
+    """
+    n_threads = count_threads(n_jobs)
+    if n_threads == 1:
+        yield from map(function, tasks)
+        return
+    pending: deque[Future[Output]] = deque()
+    with ThreadPoolExecutor(n_threads) as pool:
+        for task in tasks:
+            pending.append(pool.submit(function, task))
+            if len(pending) > 2 * n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

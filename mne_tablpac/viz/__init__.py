@@ -1,0 +1,1 @@
+"""Figures from plain arrays. Results import these modules only when they plot."""
