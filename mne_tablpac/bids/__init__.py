@@ -1,0 +1,1 @@
+"""BIDS datasets in, derivatives out."""
