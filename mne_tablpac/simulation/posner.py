@@ -62,7 +62,8 @@ class PosnerStudy(PosnerTruth):
         ----------
         tmin, tmax : float
             First and last time of each epoch, in seconds from the cue, within ±4 s.
-            The latest target comes at 2 s.
+            The latest target comes at 2 s. A long epoch may reach the next cue, which
+            comes about 1 s after the response.
 
         Returns
         -------

@@ -87,8 +87,9 @@ def simulate_states(
             fast *= modulation(phase, depth, np.pi)
         signal += fast
     raw = to_mne(data, sfreq, continuous=True)
-    onsets = duration * np.arange(len(states))
-    return raw.set_annotations(mne.Annotations(onsets, duration, states))
+    # MNE rounds to microseconds, which can push the last state just past the end.
+    notes = mne.Annotations(duration * np.arange(len(states)), duration, states)
+    return raw.set_annotations(notes, emit_warning=False)
 
 
 def _follow_states(
