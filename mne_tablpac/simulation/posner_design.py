@@ -36,7 +36,7 @@ def draw_trials(
     n_trials = check_count("n_trials", n_trials)
     n_blocks = check_count("The number of blocks or runs", n_blocks, maximum=n_trials)
     delays = [delays] if isinstance(delays, str) else list(delays)
-    for delay in delays or [None]:
+    for delay in delays or [""]:  # An empty list is refused too.
         check_option("Each of delays", delay, _DELAYS)
     # Dealing from one shuffled deck balances side within valid and invalid trials.
     deck = rng.permutation(n_trials)

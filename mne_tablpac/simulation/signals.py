@@ -96,7 +96,8 @@ def simulate_coupling(
     sfreq : float
         Sampling rate in Hz.
     phase_freq, amp_freq : float
-        Mean frequencies of the slow and the fast rhythm, in Hz.
+        Mean frequencies of the slow and the fast rhythm, in Hz. In clean signals a
+        comodulogram peaks nearer the upper sideband, ``amp_freq + phase_freq``.
     depth : float
         Share of the fast amplitude that is lost opposite the preferred phase, from 0
         (no coupling) to 1.

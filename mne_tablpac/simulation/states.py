@@ -19,7 +19,7 @@ _AMPLITUDES = {
 _DEPTHS = {
     "wake": (0.1, 0.2, 0.3),
     "sleep": (0.4, 0.2, 0.1),
-    "propofol": (0.4, 0.2, 0.5),
+    "propofol": (0.4, 0.35, 0.5),
 }
 _NOISE = 50e-6
 # It starts high enough that its sidebands add no power to the alpha band.
@@ -40,8 +40,8 @@ def simulate_states(
 
     Activity at 30–150 Hz is coupled to delta, theta and alpha rhythms. Against wake,
     delta-phase coupling and delta power rise in both other states, and alpha-phase
-    coupling falls in sleep and rises under propofol. Theta-phase coupling, and theta,
-    alpha and fast power, do not change.
+    coupling falls in sleep and rises under propofol. Theta-phase coupling rises under
+    propofol only. Theta, alpha and fast power do not change.
 
     Parameters
     ----------
@@ -65,7 +65,7 @@ def simulate_states(
         The recording, with one annotation for each entry of ``states``.
     """
     states = [states] if isinstance(states, str) else list(states)
-    for state in states or [None]:
+    for state in states or [""]:  # An empty list is refused too.
         check_option("Each of states", state, _DEPTHS)
     sfreq = check_number("sfreq", sfreq, minimum=100)
     duration = check_number("duration", duration, minimum=2 * _TRANSITION)

@@ -31,7 +31,9 @@ def test_coupling_dissociates_the_states_where_power_does_not(measure, sfreq):
     assert depth["delta"][1:].min() > 2 * depth["delta"][0]
     wake, sleep, propofol = depth["alpha"]
     assert 1.3 * sleep < wake < propofol / 1.3
-    assert np.ptp(depth["theta"]) < 0.03
+    wake, sleep, propofol = depth["theta"]
+    assert sleep == pytest.approx(wake, abs=0.03)
+    assert propofol > 1.3 * wake
     assert power["delta"][1:].min() > 2 * power["delta"][0]
     for name in ("theta", "alpha", "fast"):
         assert_allclose(power[name], power[name][0], rtol=0.08)
