@@ -1,0 +1,51 @@
+"""Per-epoch values, from a metadata column or an array."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..utils.checks import suggest
+
+
+def trial_values(
+    metadata: pd.DataFrame | None, source: Any, n_epochs: int, *, argument: str
+) -> pd.Series:
+    """Return one value per epoch from a column name or an array-like.
+
+    ``argument`` is the name under which the user gave ``source``, for messages.
+    """
+    if isinstance(source, str):
+        if metadata is None:
+            raise ValueError(
+                f"{argument}={source!r} names a metadata column, and these data have "
+                "no metadata. Pass Epochs with metadata, or one value for each epoch."
+            )
+        if source not in metadata:
+            raise ValueError(
+                f"{argument}={source!r} is not a metadata column. "
+                f"{suggest(source, metadata.columns)}"
+            )
+        return metadata[source].reset_index(drop=True)
+    if np.ndim(source) != 1 or len(source) != n_epochs:
+        raise ValueError(
+            f"{argument} must be a metadata column, or one value for each of the "
+            f"{n_epochs} epochs, got shape {np.shape(source)}."
+        )
+    return pd.Series(source).reset_index(drop=True)
+
+
+def trial_numbers(
+    metadata: pd.DataFrame | None, source: Any, n_epochs: int, *, argument: str
+) -> np.ndarray:
+    """Return :func:`trial_values` as floats, with NaN for what is missing."""
+    values = trial_values(metadata, source, n_epochs, argument=argument)
+    missing = values.isna() | values.astype(object).isin(["n/a", ""])
+    numbers = pd.to_numeric(values.astype(object).mask(missing), errors="coerce")
+    floats = numbers.to_numpy(dtype=float, na_value=np.nan)
+    if (unreadable := np.flatnonzero(~np.isfinite(floats) & ~missing)).size:
+        raise ValueError(
+            f"{argument} must hold numbers, but epoch {unreadable[0]} has "
+            f"{values[unreadable[0]]!r}. Use NaN for a missing value."
+        )
+    return floats

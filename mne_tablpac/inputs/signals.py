@@ -1,0 +1,227 @@
+"""The one internal form of every input, read a block at a time."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Self
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .metadata import trial_numbers, trial_values
+from .picks import resolve_picks
+from .sources import Source, open_source
+from .windows import Windows, find_windows, split_windows
+
+PIECE_SECONDS = 64.0  # Longer windows come in pieces, which bounds memory.
+_BLOCK_SECONDS = 32.0  # Enough to hide Python's overhead, yet near the CPU's cache.
+_LOAD_BYTES = 2.5e8
+
+
+class Traces(NamedTuple):
+    """One channel's samples around a few windows of equal length.
+
+    Row ``i`` is scored over ``starts[i] : starts[i] + n_times``, and may be read from
+    0 up to ``ends[i]``.
+    """
+
+    data: np.ndarray  # (rows, samples), float64, finite, and the holder's own copy
+    starts: np.ndarray
+    ends: np.ndarray
+    n_times: int
+
+    def scored(self) -> np.ndarray:
+        """Return the windows alone, as ``(rows, n_times)``."""
+        spans = np.lib.stride_tricks.sliding_window_view(self.data, self.n_times, 1)
+        return spans[np.arange(len(self.data)), self.starts]
+
+    def widened(self, before: int, after: int) -> "Traces":
+        """Return these traces with a wider window, which filters pad as needed."""
+        return self._replace(
+            starts=self.starts - before, n_times=self.n_times + before + after
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Block:
+    """A few consecutive epochs, or one piece of a long window, on every channel."""
+
+    windows: Windows
+    offset: int  # The sample of the epoch at which ``data`` begins.
+    data: Sequence[np.ndarray]
+    ch_names: list[str]
+    source: Source
+
+    @property
+    def epochs(self) -> np.ndarray:
+        """The epoch of each row. All pieces of a Raw belong to epoch 0."""
+        return self.windows.epoch
+
+    def traces(self, channel: int) -> Traces:
+        """Return one channel's samples, checked to be finite."""
+        if np.iscomplexobj(self.data[channel]):
+            raise ValueError("The data are complex. Pass the real, unfiltered signal.")
+        data = np.array(self.data[channel], dtype=np.float64, order="C")
+        ends = np.minimum(self.windows.high - self.offset, data.shape[1])
+        if not np.isfinite(data).all():
+            faults = ~np.isfinite(data) & (np.arange(data.shape[1]) < ends[:, None])
+            if faults.any():
+                raise ValueError(self._describe_fault(channel, *np.argwhere(faults)[0]))
+            data[~np.isfinite(data)] = 0.0  # Past the ends, and so never read.
+        n_times = int(self.windows.stop[0] - self.windows.start[0])
+        return Traces(data, self.windows.start - self.offset, ends, n_times)
+
+    def _describe_fault(self, channel: int, row: int, sample: int) -> str:
+        source = self.source
+        time = source.first_time + (self.offset + sample) / source.info["sfreq"]
+        where, cure = f" in epoch {self.epochs[row]}", "Drop the epoch"
+        if source.raw is not None:
+            where, cure = "", "Cover the span with a BAD annotation"
+        return (
+            f"Channel {self.ch_names[channel]!r} has a NaN or infinite sample{where} "
+            f"at {time:.3f} s. {cure}, or leave the channel out with picks."
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class Signals:
+    """The picked channels and scored windows of an input. See :func:`as_signals`."""
+
+    source: Source
+    picks: np.ndarray
+    windows: Windows
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return float(self.source.info["sfreq"])
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The picked channels."""
+        names = self.source.info["ch_names"]
+        return [names[pick] for pick in self.picks]
+
+    @property
+    def n_epochs(self) -> int:
+        """The number of epochs, which is 1 for a Raw."""
+        return self.source.n_epochs
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether the input is a continuous recording."""
+        return self.source.raw is not None
+
+    @property
+    def durations(self) -> np.ndarray:
+        """The scored seconds of each epoch."""
+        lengths = self.windows.stop - self.windows.start
+        return np.bincount(self.windows.epoch, lengths) / self.sfreq
+
+    @property
+    def in_pieces(self) -> bool:
+        """Whether a block is a piece of an epoch, rather than whole epochs."""
+        longest = (self.windows.stop - self.windows.start).max()
+        return self.is_raw or longest > int(PIECE_SECONDS * self.sfreq)
+
+    def make_info(self) -> mne.Info:
+        """Return a new Info of the picked channels."""
+        return mne.pick_info(self.source.info, self.picks, verbose=False)
+
+    def values(self, source: Any, *, argument: str) -> pd.Series:
+        """Return a metadata column, or an array, as one value per epoch."""
+        metadata = self.source.metadata
+        return trial_values(metadata, source, self.n_epochs, argument=argument)
+
+    def numbers(self, source: Any, *, argument: str) -> np.ndarray:
+        """Return :meth:`values` as floats, with NaN for what is missing."""
+        metadata = self.source.metadata
+        return trial_numbers(metadata, source, self.n_epochs, argument=argument)
+
+    def window_times(self, tmin: float | None, step: int = 1) -> np.ndarray:
+        """Return the times of every ``step``-th scored sample, from the anchor.
+
+        ``tmin`` is the one that made these signals.
+        """
+        lengths = self.windows.stop - self.windows.start
+        if self.is_raw or np.ptp(lengths):
+            raise ValueError(
+                "This analysis needs epochs with windows of one length. Cut a Raw "
+                "into Epochs, and give both tmin and tmax with an anchor."
+            )
+        first = self.source.first_time
+        skipped = 0 if tmin is None else np.ceil((tmin - first) * self.sfreq - 1e-4)
+        return first + (skipped + np.arange(0, lengths[0], step)) / self.sfreq
+
+    def blocks(self, *, margin: int, step: int = 1) -> Iterator[Block]:
+        """Read the windows in order, with up to ``margin`` samples of context.
+
+        The pieces of a long window start at multiples of ``step`` samples into it.
+        Blocks depend on the windows alone, so no result depends on the thread count.
+        """
+        windows = split_windows(self.windows, int(PIECE_SECONDS * self.sfreq), step)
+        in_pieces, ch_names = self.in_pieces, self.ch_names
+        for rows in self._group(windows, in_pieces):
+            part = Windows(*(column[rows] for column in windows))
+            low, high = 0, int(part.high.max())
+            if in_pieces:
+                low = int(max(part.low[0], part.start[0] - margin))
+                high = int(min(high, part.stop[0] + margin))
+            epochs = slice(int(part.epoch[0]), int(part.epoch[-1]) + 1)
+            data = self.source.read(epochs, self.picks, slice(low, high))
+            yield Block(part, low, data, ch_names, self.source)
+
+    def _group(self, windows: Windows, in_pieces: bool) -> Iterator[slice]:
+        lengths = windows.stop - windows.start
+        seconds = max(self.source.n_times / self.sfreq, 1.0)
+        size = 1 if in_pieces else max(1, int(_BLOCK_SECONDS / seconds))
+        edges = np.r_[0, np.flatnonzero(np.diff(lengths)) + 1, len(lengths)]
+        for first, end in itertools.pairwise(edges):
+            for row in range(first, end, size):
+                yield slice(row, min(row + size, end))
+
+    def select(self, channels: Sequence[int]) -> Self:
+        """Return the signals of some of these channels."""
+        return dataclasses.replace(self, picks=self.picks[list(channels)])
+
+    def by_channel(self) -> Iterator[Self]:
+        """Yield each channel's signals, reading lazy Epochs once for many channels."""
+        channel_bytes = 8 * self.n_epochs * self.source.n_times
+        size = max(1, int(_LOAD_BYTES / channel_bytes))
+        for first in range(0, len(self.picks), size):
+            group = self.select(range(first, min(first + size, len(self.picks))))
+            if self.source.lazy:
+                group = group._loaded()
+            yield from (group.select([i]) for i in range(len(group.picks)))
+
+    def _loaded(self) -> Self:
+        data = self.source.read(slice(None), self.picks, slice(None))
+        held = dict(zip(self.picks, data, strict=True))
+
+        def read(epochs: slice, picks: np.ndarray, times: slice) -> list[np.ndarray]:
+            return [held[pick][epochs, times] for pick in picks]
+
+        source = dataclasses.replace(self.source, read=read, lazy=False)
+        return dataclasses.replace(self, source=source)
+
+
+def as_signals(
+    inst: Any,
+    *,
+    sfreq: float | None = None,
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    anchor: Any = None,
+    lookahead: bool = True,
+) -> Signals:
+    """Check an input and its options, and read no samples yet.
+
+    ``inst`` is any public form of input, or a :class:`Source` already opened.
+    """
+    source = inst if isinstance(inst, Source) else open_source(inst, sfreq)
+    if picks is None and not source.named:
+        picks = slice(None)
+    windows = find_windows(source, tmin, tmax, anchor, lookahead)
+    return Signals(source, resolve_picks(source.info, picks), windows)

@@ -1,0 +1,169 @@
+"""Reading samples from each form of input, without copying or changing it."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..utils.checks import check_number
+
+# (epochs, channel indices, samples) -> one (epochs, samples) array for each channel
+Reader: TypeAlias = Callable[[slice, np.ndarray, slice], Sequence[np.ndarray]]
+
+_SourceEstimate = mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Source:
+    """An input as epochs of equal length. A Raw is one long epoch."""
+
+    info: mne.Info
+    n_epochs: int
+    n_times: int
+    read: Reader
+    first_time: float = 0.0
+    metadata: pd.DataFrame | None = None
+    raw: mne.io.BaseRaw | None = None
+    lazy: bool = False
+    named: bool = True  # False where the channel names are only row numbers.
+
+
+def open_source(inst: Any, sfreq: float | None) -> Source:
+    """Wrap a Raw, Epochs, list of Epochs, list of source estimates or array."""
+    if sfreq is not None:
+        sfreq = check_number("sfreq", sfreq, above=0)
+    items = inst if isinstance(inst, list | tuple) and len(inst) else [None]
+    if isinstance(inst, mne.io.BaseRaw):
+        source = _from_raw(inst)
+    elif isinstance(inst, mne.BaseEpochs):
+        source = _from_epochs(inst)
+    elif all(isinstance(item, mne.BaseEpochs) for item in items):
+        source = _from_epochs_list(inst)
+    elif isinstance(inst, _SourceEstimate):
+        source = _from_estimates([inst])
+    elif all(isinstance(item, _SourceEstimate) for item in items):
+        source = _from_estimates(inst)
+    else:
+        source = _from_array(inst, sfreq)
+    if sfreq is not None and not np.isclose(sfreq, source.info["sfreq"]):
+        raise ValueError(
+            f"sfreq={sfreq:g} contradicts the data's own {source.info['sfreq']:g} Hz. "
+            "Only arrays need sfreq: leave it out."
+        )
+    return source
+
+
+def array_reader(data: np.ndarray) -> Reader:
+    """Return a reader of views into ``(epochs, channels, times)``."""
+    return lambda epochs, picks, times: [data[epochs, pick, times] for pick in picks]
+
+
+def _from_raw(raw: mne.io.BaseRaw) -> Source:
+    def read(epochs: slice, picks: np.ndarray, times: slice) -> list[np.ndarray]:
+        data = raw.get_data(picks, times.start, times.stop, verbose=False)
+        return list(data[:, np.newaxis])
+
+    return Source(info=raw.info, n_epochs=1, n_times=raw.n_times, read=read, raw=raw)
+
+
+def _settled(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Return Epochs whose length is final. Lazy ones shrink when first read."""
+    if not epochs.preload:
+        epochs = epochs.copy().drop_bad(verbose=False)
+    if not len(epochs):
+        raise ValueError("There are no epochs. See epochs.drop_log for the reasons.")
+    return epochs
+
+
+def _from_epochs(epochs: mne.BaseEpochs) -> Source:
+    epochs = _settled(epochs)
+
+    def read(rows: slice, picks: np.ndarray, times: slice) -> list[np.ndarray]:
+        data = epochs.get_data(picks, item=rows, verbose=False)
+        return list(data[..., times].swapaxes(0, 1))
+
+    return Source(
+        info=epochs.info,
+        n_epochs=len(epochs),
+        n_times=len(epochs.times),
+        read=array_reader(epochs.get_data(copy=False)) if epochs.preload else read,
+        first_time=float(epochs.times[0]),
+        metadata=epochs.metadata,
+        lazy=not epochs.preload,
+    )
+
+
+def _from_epochs_list(items: Sequence[mne.BaseEpochs]) -> Source:
+    parts = [_from_epochs(item) for item in items]
+    first = parts[0]
+    for index, part in enumerate(parts):
+        same_times = (
+            part.n_times == first.n_times
+            and part.info["sfreq"] == first.info["sfreq"]
+            and abs(part.first_time - first.first_time) < 0.5 / first.info["sfreq"]
+        )
+        if not same_times or part.info["ch_names"] != first.info["ch_names"]:
+            raise ValueError(
+                f"Item {index} of the list of Epochs has other "
+                f"{'channels' if same_times else 'times'} than the first. A list must "
+                "hold trials of one recording set-up: analyse the others separately."
+            )
+    rows = [(part, row) for part in parts for row in range(part.n_epochs)]
+
+    def read(epochs: slice, picks: np.ndarray, times: slice) -> list[np.ndarray]:
+        trials = [part.read(slice(i, i + 1), picks, times) for part, i in rows[epochs]]
+        return list(np.concatenate(trials, axis=1))
+
+    info = first.info.copy()
+    info["bads"] = list(dict.fromkeys(bad for p in parts for bad in p.info["bads"]))
+    tables = [part.metadata for part in parts]
+    has_metadata = all(table is not None for table in tables)
+    return dataclasses.replace(
+        first,
+        info=info,
+        n_epochs=len(rows),
+        read=read,
+        metadata=pd.concat(tables, ignore_index=True) if has_metadata else None,
+        lazy=any(part.lazy for part in parts),
+    )
+
+
+def _from_estimates(estimates: Sequence[Any]) -> Source:
+    if len({(stc.shape, stc.tmin, stc.tstep) for stc in estimates}) > 1:
+        raise ValueError("The source estimates must share their vertices and times.")
+    source = _from_array([stc.data for stc in estimates], estimates[0].sfreq)
+    return dataclasses.replace(source, first_time=float(estimates[0].tmin))
+
+
+def _from_array(inst: Any, sfreq: float | None) -> Source:
+    forms = "Raw, Epochs, a list of Epochs, or an array (epochs, channels, times)"
+    items = inst if isinstance(inst, list | tuple) else []
+    if any(isinstance(item, mne.io.BaseRaw | mne.BaseEpochs) for item in items):
+        raise TypeError(f"Expected {forms}. Join several Raw with concatenate_raws.")
+    if np.ma.is_masked(inst):
+        raise ValueError("Masked samples cannot be filtered. Drop those epochs first.")
+    data = np.asarray(inst)
+    if data.dtype.kind == "c":
+        raise ValueError(
+            "Complex data not supported. Pass the real, unfiltered signal."
+        )
+    if data.dtype.kind not in "iuf":
+        raise TypeError(f"Expected {forms} of numbers, got {type(inst).__name__}.")
+    if data.ndim != 3 or not data.size:
+        raise ValueError(
+            f"An array must have shape (epochs, channels, times), got {data.shape}. "
+            "Reshape your data: x[:, None] for trials of one channel, x[None] for "
+            "one trial of several channels."
+        )
+    if sfreq is None:
+        raise ValueError("An array has no sampling rate. Pass sfreq=, in Hz.")
+    return Source(
+        info=mne.create_info(data.shape[1], sfreq, "misc"),
+        n_epochs=len(data),
+        n_times=data.shape[2],
+        read=array_reader(data),
+        named=False,
+    )
