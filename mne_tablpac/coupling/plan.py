@@ -1,0 +1,303 @@
+"""Running a metric over an input: by block for speed, or by channel for statistics."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import mne
+import numpy as np
+
+from ..inputs.signals import Block, Signals, as_signals
+from ..spectral.bank import cumulative_spectrum
+from ..utils.checks import check_memory, check_option, quote
+from ..utils.log import progress_bar, warn
+from ..utils.parallel import thread_map
+from .grid import Grid, make_grid
+from .metrics import METRICS, Metric
+from .options import CouplingOptions
+from .series import sparse_phasors
+
+Output = TypeVar("Output")
+
+
+class Piece(NamedTuple):
+    """A few windows of one channel or pair, filtered for a metric.
+
+    ``slow`` and ``fast`` are (rows, times, ...) at :attr:`CouplingPlan.rate`. They can
+    be sliced, reordered or shifted along those two axes before they are added up.
+    """
+
+    epochs: np.ndarray
+    slow: np.ndarray
+    fast: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True)
+class CouplingPlan:
+    """An input, a grid and a metric, all checked. See :func:`plan_coupling`.
+
+    A *link* is what one map is about: a channel, or a (phase, amplitude) pair of them.
+    """
+
+    signals: Signals
+    grid: Grid
+    options: CouplingOptions
+    links: list[tuple[int, int]]
+    # channel -> whether it was wholly flat somewhere, or only lacked some band
+    _blank: dict[str, bool] = dataclasses.field(default_factory=dict)
+
+    @property
+    def metric(self) -> Metric:
+        """The chosen row of the table of metrics."""
+        return METRICS[self.options.method]
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The name of each link."""
+        names = self.signals.ch_names
+        return [
+            names[a] if p == a else f"{names[p]} -> {names[a]}" for p, a in self.links
+        ]
+
+    @property
+    def step(self) -> int:
+        """The input samples for each sample of a :class:`Piece`."""
+        sparse = self.metric.slow is sparse_phasors
+        return self.grid.step * (self.grid.stride if sparse else 1)
+
+    @property
+    def rate(self) -> float:
+        """The samples a second in a :class:`Piece`."""
+        return self.signals.sfreq / self.step
+
+    def make_info(self) -> mne.Info:
+        """Return a new Info with a channel for each link."""
+        info = self.signals.make_info()
+        if self.options.pairs is None:
+            return info
+        types = info.get_channel_types()
+        link_types = [types[amp] for _, amp in self.links]
+        return mne.create_info(self.ch_names, info["sfreq"], link_types)
+
+    def add_up(self, slow: np.ndarray, fast: np.ndarray, *, pool: bool) -> np.ndarray:
+        """Return sums (rows, phases, terms, columns); one float64 row if pooled."""
+        return self.metric.add_up(self.grid, slow, fast, pool)
+
+    def value(self, sums: np.ndarray) -> np.ndarray:
+        """Return the metric as (..., phases, amplitudes) from sums, or sums of sums."""
+        return self.metric.value(sums)
+
+    def warn_of_limits(self, *, pool: bool) -> None:
+        """Warn of a grid that the windows, or the data's low-pass, cannot support."""
+        durations = self.signals.durations
+        seconds = durations.sum() if pool else durations.min()
+        self.grid.warn_of_limits(seconds, self.signals.source.info["lowpass"])
+
+    def pieces(self) -> Iterator[Piece]:
+        """Yield the first link's windows in order, filtered."""
+        for block in self._blocks():
+            slow, fast = _Filtered(self, block).series(self.links[0], self.metric)
+            yield Piece(block.epochs, slow, fast)
+
+    def trial_sums(self) -> np.ndarray:
+        """Return the first link's sums for each epoch, which add over epochs."""
+        total = None
+        for epochs, slow, fast in self.pieces():
+            sums = self.add_up(slow, fast, pool=False)
+            if total is None:
+                shape = self.signals.n_epochs, *sums.shape[1:]
+                check_memory(
+                    sums[0].nbytes * shape[0],
+                    "One channel's per-trial sums",
+                    "Use fewer frequencies or epochs.",
+                )
+                total = np.zeros(shape, float if self.signals.is_raw else sums.dtype)
+            total[epochs] += sums
+        return np.asarray(total)
+
+    def map_channels(
+        self,
+        function: Callable[["CouplingPlan"], Output],
+        n_jobs: int | None,
+        label: str,
+    ) -> Iterator[Output]:
+        """Call ``function`` on a plan of each link alone, on threads, in order."""
+        if self.options.pairs is None:
+            parts = ((signals, (0, 0)) for signals in self.signals.by_channel())
+        else:
+            parts = (
+                (self.signals.select(ab), (0, int(ab[0] != ab[1]))) for ab in self.links
+            )
+        plans = (dataclasses.replace(self, signals=s, links=[ab]) for s, ab in parts)
+        with progress_bar(len(self.links), label) as bar:
+            for output in thread_map(function, plans, n_jobs):
+                yield output
+                bar.update()
+        self._warn_of_blanks()
+
+    def map_blocks(
+        self,
+        function: Callable[[Callable[[Metric], tuple[np.ndarray, np.ndarray]]], Output],
+        n_jobs: int | None,
+    ) -> Iterator[tuple[np.ndarray, int, Output]]:
+        """Yield ``(epochs, link, function(series))`` for every block of every link.
+
+        ``series(metric)`` gives that block's slow and fast series.
+        """
+        indices = list(range(len(self.links)))
+        # Pairs go together, so that a channel in several of them is filtered once.
+        groups = [indices] if self.options.pairs is not None else [[i] for i in indices]
+
+        def work(task: tuple[Block, list[int]]) -> list[tuple[Any, int, Output, int]]:
+            block, group = task
+            filtered = _Filtered(self, block)
+            size = int((block.windows.stop - block.windows.start).sum())
+            return [
+                (
+                    block.epochs,
+                    i,
+                    function(partial(filtered.series, self.links[i])),
+                    size,
+                )
+                for i in group
+            ]
+
+        tasks = ((block, group) for block in self._blocks() for group in groups)
+        total = round(self.signals.durations.sum() * self.signals.sfreq) * len(indices)
+        with progress_bar(total, "Comodulogram") as bar:
+            for outputs in thread_map(work, tasks, n_jobs):
+                for epochs, link, output, size in outputs:
+                    yield epochs, link, output
+                    bar.update(size)
+        self._warn_of_blanks()
+
+    def map_epochs(
+        self,
+        add_up: Callable[[Any], tuple[np.ndarray, ...]],
+        measure: Callable[..., Output],
+        n_jobs: int | None,
+    ) -> Iterator[tuple[np.ndarray, int, Output]]:
+        """Yield ``(epochs, link, measure(*add_up(series)))`` for whole epochs."""
+        if not self.signals.in_pieces:
+            yield from self.map_blocks(lambda series: measure(*add_up(series)), n_jobs)
+            return
+        # Long epochs come in several pieces, whose sums are joined before measuring.
+        outputs = self.map_blocks(add_up, n_jobs)
+        for epoch, pieces in itertools.groupby(outputs, lambda output: output[0][0]):
+            totals: dict[int, list[np.ndarray]] = {}
+            for _, link, sums in pieces:
+                before = totals.get(link, [np.zeros(1)] * len(sums))
+                totals[link] = [a + b for a, b in zip(before, sums, strict=True)]
+            for link, total in totals.items():
+                yield np.array([epoch]), link, measure(*total)
+
+    def _blocks(self) -> Iterator[Block]:
+        margin = self.grid.phase.reach + self.grid.amp.reach
+        return self.signals.blocks(margin=margin, step=self.step)
+
+    def _warn_of_blanks(self) -> None:
+        if flat := sorted(name for name, is_flat in self._blank.items() if is_flat):
+            warn(
+                f"Flat channels, in some or all windows: {quote(flat)}. Those windows "
+                "are left out of pooled results, are NaN on their own, and are 0 as "
+                "features. Mark such channels as bad to skip them."
+            )
+        if partly := sorted(set(self._blank) - set(flat)):
+            warn(
+                f"Some bands hold no power in {quote(partly)}, as in a signal without "
+                "noise. Their cells are NaN in results, and 0 as features."
+            )
+        self._blank.clear()
+
+
+class _Filtered:
+    """One block's series, each computed at most once."""
+
+    def __init__(self, plan: CouplingPlan, block: Block) -> None:
+        self._plan, self._block = plan, block
+        self._channels: dict[int, tuple[Any, np.ndarray, np.ndarray]] = {}
+        self._series: dict[tuple[int, Any], np.ndarray] = {}
+
+    def series(
+        self, link: tuple[int, int], metric: Metric
+    ) -> tuple[np.ndarray, np.ndarray]:
+        for role, make in enumerate((metric.slow, metric.fast)):
+            if (link[role], make) not in self._series:
+                traces, *usable = self._channel(link[role])
+                made = make(self._plan.grid, traces, usable[role])
+                self._series[link[role], make] = made
+        return self._series[link[0], metric.slow], self._series[link[1], metric.fast]
+
+    def _channel(self, channel: int) -> tuple[Any, np.ndarray, np.ndarray]:
+        if channel not in self._channels:
+            traces, grid = self._block.traces(channel), self._plan.grid
+            spectrum = cumulative_spectrum(traces)
+            usable = grid.phase.holds_power(spectrum), grid.amp.holds_power(spectrum)
+            name = self._block.ch_names[channel]
+            if not spectrum[:, -1].all():
+                self._plan._blank[name] = True
+            elif not (usable[0].all() and usable[1].all()):
+                self._plan._blank.setdefault(name, False)
+            self._channels[channel] = traces, *usable
+        return self._channels[channel]
+
+
+def plan_coupling(inst: Any, **keywords: Any) -> CouplingPlan:
+    """Check an input and any :class:`CouplingOptions`, and read no samples yet."""
+    options = CouplingOptions.from_keywords(keywords)
+    signals = as_signals(
+        inst,
+        sfreq=options.sfreq,
+        picks=channels_needed(options),
+        tmin=options.tmin,
+        tmax=options.tmax,
+        anchor=options.anchor,
+        lookahead=options.lookahead,
+    )
+    return plan_for(signals, options)
+
+
+def channels_needed(options: CouplingOptions) -> Any:
+    """Return the picks, or the channels of the pairs in their first-seen order."""
+    if options.pairs is None:
+        return options.picks
+    return list(dict.fromkeys(end for pair in _pairs(options) for end in pair))
+
+
+def plan_for(signals: Signals, options: CouplingOptions) -> CouplingPlan:
+    """Return the plan for signals that were picked by :func:`channels_needed`."""
+    check_option("method", options.method, METRICS)
+    grid = make_grid(
+        signals.sfreq,
+        phase_freqs=options.phase_freqs,
+        amp_freqs=options.amp_freqs,
+        phase_fwhm=options.phase_fwhm,
+        amp_fwhm=options.amp_fwhm,
+        filters=options.filters,
+        n_cycles=options.n_cycles,
+        n_bins=options.n_bins,
+    )
+    links = [(i, i) for i in range(len(signals.picks))]
+    if options.pairs is not None:
+        ends = channels_needed(options)
+        if isinstance(ends[0], str) and ends != signals.ch_names:
+            raise ValueError(f"pairs must name channels, not types: {quote(ends)}.")
+        links = [(ends.index(p), ends.index(a)) for p, a in _pairs(options)]
+    return CouplingPlan(signals, grid, options, links)
+
+
+def _pairs(options: CouplingOptions) -> list[tuple[Any, Any]]:
+    if options.picks is not None:
+        raise ValueError("pairs already says which channels to use. Leave out picks.")
+    table = np.array(options.pairs, dtype=object)
+    if table.ndim != 2 or table.shape[1] != 2 or not table.size:
+        raise ValueError(
+            "pairs must be a list of (phase channel, amplitude channel), got "
+            f"{options.pairs!r}."
+        )
+    pairs = [(phase, amp) for phase, amp in table]
+    if len(set(pairs)) < len(pairs):
+        raise ValueError("pairs lists a pair twice.")
+    return pairs

@@ -1,0 +1,183 @@
+"""Comodulograms as scikit-learn features."""
+
+import dataclasses
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from ..inputs.estimator import ChannelTransformer
+from ..utils.checks import check_memory
+from ..utils.log import Verbose, log_level
+from .bands import band_masks, mean_over
+from .options import OPTION_NAMES, CouplingOptions
+from .plan import CouplingPlan, channels_needed, plan_for
+
+
+class ComodulogramTransformer(ChannelTransformer):
+    """Turn each epoch into its comodulogram, or into means over bands.
+
+    It takes ``mne.Epochs``, the lists of Epochs that cross-validation makes of them,
+    and arrays (epochs, channels, times). ``fit`` learns only the channels' names, so
+    an epoch's features never depend on other epochs. Features run over channel, then
+    phase, then amplitude; or over channel, then band. A flat channel gives 0.
+
+    Parameters
+    ----------
+    bands : str | tuple | ndarray of bool | list | dict | None
+        One band, a list of them, or a dict from label to band: see
+        :class:`Comodulogram`. Only their frequencies are filtered. None keeps every
+        cell.
+    sfreq, picks, pairs
+        The data's rate and channels, as in :func:`compute_comodulogram`.
+    phase_freqs, amp_freqs, phase_fwhm, amp_fwhm, filters, n_cycles, method, n_bins
+        The grid and metric, as in :func:`compute_comodulogram`.
+    tmin, tmax, anchor, lookahead
+        The window, as in :func:`compute_comodulogram`. Use ``lookahead=False`` to
+        predict anything that happens after ``tmax``.
+    n_jobs, verbose
+        The number of threads, and MNE's log level.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The channels that ``transform`` looks for, by name.
+    phase_freqs_, amp_freqs_ : ndarray
+        The grid in Hz.
+    sfreq_ : float
+        The sampling rate seen in ``fit``.
+    n_features_in_ : int
+        The number of channels seen in ``fit``, picked or not.
+    """
+
+    def __init__(
+        self,
+        *,
+        bands: Any = None,
+        sfreq: float | None = None,
+        picks: Any = None,
+        pairs: Any = None,
+        phase_freqs: ArrayLike | None = None,
+        amp_freqs: ArrayLike | None = None,
+        phase_fwhm: float = 0.8,
+        amp_fwhm: float = 20.0,
+        filters: str = "wavelet",
+        n_cycles: tuple[int, int] = (3, 4),
+        method: str = "mi",
+        n_bins: int = 18,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        anchor: str | None = None,
+        lookahead: bool = True,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.bands = bands
+        self.sfreq = sfreq
+        self.picks = picks
+        self.pairs = pairs
+        self.phase_freqs = phase_freqs
+        self.amp_freqs = amp_freqs
+        self.phase_fwhm = phase_fwhm
+        self.amp_fwhm = amp_fwhm
+        self.filters = filters
+        self.n_cycles = n_cycles
+        self.method = method
+        self.n_bins = n_bins
+        self.tmin = tmin
+        self.tmax = tmax
+        self.anchor = anchor
+        self.lookahead = lookahead
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the options against the data, and remember the channels.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | ndarray
+            The training data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : ComodulogramTransformer
+            The fitted transformer.
+        """
+        options = CouplingOptions(
+            **{name: getattr(self, name) for name in OPTION_NAMES}
+        )
+        with log_level(self.verbose):
+            plan = plan_for(self._open_for_fit(X, channels_needed(options)), options)
+            grid = plan.grid
+            self.phase_freqs_, self.amp_freqs_ = grid.phase_freqs, grid.amp_freqs
+            self._masks = {}
+            if self.bands is not None:
+                masks = band_masks(self.bands, grid.phase_freqs, grid.amp_freqs)
+                used = np.any(list(masks.values()), axis=0)
+                phases, amps = used.any(axis=1), used.any(axis=0)
+                self._masks = {k: mask[phases][:, amps] for k, mask in masks.items()}
+                plan = dataclasses.replace(plan, grid=grid.subset(phases, amps))
+            plan.warn_of_limits(pool=False)
+        self._recipe, self._link_names = (plan.grid, options, plan.links), plan.ch_names
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Compute each epoch's features.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | ndarray
+            Data with the channels and sampling rate seen in ``fit``.
+
+        Returns
+        -------
+        features : ndarray, shape (epochs, features)
+            In the order of :meth:`get_feature_names_out`.
+        """
+        plan = CouplingPlan(self._open_for_transform(X), *self._recipe)
+        per_link = len(self._masks) or np.prod(plan.grid.shape).item()
+        shape = plan.signals.n_epochs, len(plan.links), per_link
+        cure = "Use bands, or fewer channels or frequencies."
+        check_memory(8 * np.prod(shape, dtype=float), "These features", cure)
+
+        def measure(sums: np.ndarray) -> np.ndarray:
+            values = plan.value(sums)
+            if self._masks:
+                means = [mean_over(values, mask) for mask in self._masks.values()]
+                values = np.stack(means, axis=-1)
+            return np.where(np.isnan(values), 0, values).reshape(len(sums), -1)
+
+        def add_up(series: Any) -> tuple[np.ndarray]:
+            return (plan.add_up(*series(plan.metric), pool=False),)
+
+        features = np.empty(shape)
+        with log_level(self.verbose):
+            for epochs, link, values in plan.map_epochs(add_up, measure, self.n_jobs):
+                features[epochs, link] = values
+        return features.reshape(len(features), -1)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the features, as ``"G1_8x30Hz"`` or ``"G1_tabl"``.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored: the names come from the channels.
+
+        Returns
+        -------
+        names : ndarray of str
+            One for each column of ``transform``.
+        """
+        check_is_fitted(self)
+        parts = list(self._masks) or [
+            f"{phase:g}x{amp:g}Hz"
+            for phase in self.phase_freqs_
+            for amp in self.amp_freqs_
+        ]
+        names = [f"{link}_{part}" for link in self._link_names for part in parts]
+        return np.array(names, dtype=object)

@@ -1,0 +1,157 @@
+"""The one filter path: from samples to each band's analytic signal, at a low rate."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from ..inputs.signals import Traces
+from ..utils.checks import check_count, check_option
+from .gains import FILTER_KINDS
+from .kernels import fold_bands, pad_segments
+
+ANALYSIS_RATE = 300.0
+_LONGEST_REACH = 600.0  # Seconds. Past this a width is a mistake, and fills memory.
+_NEGLIGIBLE_GAIN = 1e-7
+# Single precision rounds at 1e-14 of the power, and recordings stay above 1e-9.
+_NO_POWER = 1e-11
+
+
+@dataclasses.dataclass(frozen=True)
+class FilterBank:
+    """Band-pass filters of one kind. Hashable, so that their gains can be cached."""
+
+    kind: str
+    sfreq: float
+    freqs: tuple[float, ...]
+    widths: tuple[float, ...]
+
+    @functools.cached_property
+    def reach(self) -> int:
+        """The samples on either side that affect a filtered sample."""
+        seconds = max(map(FILTER_KINDS[self.kind].reach, self.freqs, self.widths))
+        return math.ceil(seconds * self.sfreq)
+
+    def gain_at(self, freqs: np.ndarray) -> np.ndarray:
+        """Return each band's gain at the given frequencies, as (bands, freqs)."""
+        n_fft = scipy.fft.next_fast_len(max(4 * self.reach, int(4 * self.sfreq)))
+        grid, gain = scipy.fft.rfftfreq(n_fft, 1 / self.sfreq), FILTER_KINDS[self.kind]
+        return np.array(
+            [
+                np.interp(freqs, grid, gain.gain(centre, width, self.sfreq, n_fft))
+                for centre, width in zip(self.freqs, self.widths, strict=True)
+            ]
+        )
+
+    def analytic(self, traces: Traces, step: int) -> tuple[np.ndarray, np.ndarray]:
+        """Filter, and keep every ``step``-th sample of the window.
+
+        Returns
+        -------
+        signal : ndarray of complex64, shape (rows, bands, ceil(n_times / step))
+            The analytic signal in units of ``scale``, which keeps any unit within
+            single precision. Its angle is 0 at a peak and ±π at a trough.
+        scale : ndarray, shape (rows,)
+            ``abs(signal) * scale`` is the envelope: A for a sinusoid of amplitude A.
+        """
+        lead, n_kept = -(-self.reach // step), -(-traces.n_times // step)
+        n_out = scipy.fft.next_fast_len(n_kept + 2 * lead, real=True)
+        segments, scale = pad_segments(
+            traces.data, traces.starts - lead * step, traces.ends, n_out * step
+        )
+        folded = fold_bands(
+            scipy.fft.rfft(segments), *_band_gains(self, n_out * step), n_out
+        )
+        signal = scipy.fft.ifft(folded, norm="forward", overwrite_x=True)
+        return signal[..., lead : lead + n_kept], scale
+
+    def power(self, traces: Traces, step: int) -> np.ndarray:
+        """Return the mean square of each band's signal, as (rows, bands, times).
+
+        That is half the squared envelope: A² / 2 for a sinusoid of amplitude A.
+        """
+        signal, scale = self.analytic(traces, step)
+        return (signal.real**2 + signal.imag**2) * (scale**2 / 2)[:, None, None]
+
+    def holds_power(self, spectrum: np.ndarray) -> np.ndarray:
+        """Tell which bands have more than rounding noise, as (rows, bands).
+
+        ``spectrum`` comes from :func:`cumulative_spectrum`. A flat window has none.
+        """
+        low, high, one_hertz = _passband_bins(self, spectrum.shape[1] - 1)
+        above_drift = spectrum[:, -1:] - spectrum[:, [min(one_hertz, low.min())]]
+        return spectrum[:, high] - spectrum[:, low] > _NO_POWER * above_drift
+
+
+def make_bank(
+    kind: str, sfreq: float, freqs: Any, widths: Any, n_cycles: int = 4
+) -> FilterBank:
+    """Return a bank. "hann" takes its widths from ``n_cycles``, others as given."""
+    check_option("filters", kind, FILTER_KINDS)
+    # Only whole cycles put a zero of the taper's gain at 0 Hz.
+    n_cycles = check_count("n_cycles", n_cycles, minimum=2)
+    freqs = np.asarray(freqs, dtype=float)
+    widths = np.broadcast_to(np.asarray(widths, dtype=float), freqs.shape)
+    widths = FILTER_KINDS[kind].widths(freqs, widths, n_cycles)
+    bank = FilterBank(kind, sfreq, tuple(freqs.tolist()), tuple(widths.tolist()))
+    if bank.reach > _LONGEST_REACH * sfreq:
+        raise ValueError(
+            f"A band {widths.min():g} Hz wide needs {bank.reach / sfreq:.0f} s of "
+            f"context, and the limit is {_LONGEST_REACH:g} s. Use a wider band."
+        )
+    return bank
+
+
+def decimation_step(sfreq: float, rate: float = ANALYSIS_RATE) -> int:
+    """Return the largest whole step that keeps about ``rate`` samples a second."""
+    return max(1, int(1.01 * sfreq / rate))
+
+
+def cumulative_spectrum(traces: Traces) -> np.ndarray:
+    """Return the running total of each window's power spectrum, from 0.
+
+    It is taken without padding, under a taper that leaks less than rounding does, so
+    it shows what the signal holds and not what its edges add.
+    """
+    x = traces.scored()
+    x -= x[:, :1].copy()  # Leaves exact zeros where the window is flat.
+    x -= x.mean(axis=1, keepdims=True)
+    n_fft = 2 * scipy.fft.next_fast_len(-(-traces.n_times // 2), real=True)
+    spectrum = scipy.fft.rfft(x * _taper(traces.n_times), n_fft)
+    total = np.zeros((len(x), spectrum.shape[1] + 1))
+    np.cumsum(spectrum.real**2 + spectrum.imag**2, axis=1, out=total[:, 1:])
+    return total
+
+
+@functools.lru_cache(maxsize=16)
+def _taper(n_times: int) -> np.ndarray:
+    return np.kaiser(n_times, 18.0)
+
+
+@functools.lru_cache(maxsize=32)
+def _passband_bins(bank: FilterBank, n_bins: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return each band's bins and two more on each side, and the bin of 1 Hz."""
+    per_hertz = 2 * (n_bins - 1) / bank.sfreq
+    freqs, half = np.array(bank.freqs), np.array(bank.widths) / 2
+    low = (np.floor((freqs - half) * per_hertz) - 2).clip(0, n_bins - 1)
+    high = (np.ceil((freqs + half) * per_hertz) + 3).clip(1, n_bins)
+    return low.astype(int), high.astype(int), int(per_hertz)
+
+
+@functools.lru_cache(maxsize=32)
+def _band_gains(bank: FilterBank, n_fft: int) -> tuple[np.ndarray, ...]:
+    """Return the bins that each band passes, laid out for :func:`fold_bands`."""
+    first_bins, gains = [], []
+    for centre, width in zip(bank.freqs, bank.widths, strict=True):
+        gain = FILTER_KINDS[bank.kind].gain(centre, width, bank.sfreq, n_fft)
+        gain[0] = 0.0
+        if n_fft % 2 == 0:
+            gain[-1] /= 2  # The Nyquist bin is shared with the negative frequencies.
+        first, last = np.flatnonzero(np.abs(gain) > _NEGLIGIBLE_GAIN)[[0, -1]]
+        first_bins.append(first)
+        gains.append(gain[first : last + 1] * 2 / n_fft)
+    edges = np.cumsum([0, *map(len, gains)])
+    return np.array(first_bins), edges, np.concatenate(gains).astype(np.float32)
