@@ -1,0 +1,1 @@
+"""Inference on coupling, power and behaviour, for one subject or several."""
