@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .values import STANDARD_COLUMNS
+from ..utils.log import warn
+from .values import STANDARD_COLUMNS, find_column
 
 _ROW_COLUMNS = ("onset", "duration", "sample", "trial_type", "value")
 
@@ -33,40 +34,51 @@ def find_parts(
     events = events.reset_index(drop=True)
     onsets = events["onset"].to_numpy()
     zeros = onsets[is_trial]
+    own = np.flatnonzero(is_trial)
+    rows = {role: own for role, among in roles.items() if among[is_trial].all()}
 
-    def time_of(rows: np.ndarray, missing: float | np.ndarray) -> np.ndarray:
-        return np.where(rows >= 0, onsets[rows], missing)
-
-    def is_zero(role: str) -> bool:
-        return role in roles and bool(roles[role][is_trial].all())
+    def time_of(at: np.ndarray, missing: float | np.ndarray) -> np.ndarray:
+        return np.where(at >= 0, onsets[at], missing)
 
     # A trial runs from the event that opens it to the one that opens the next.
-    opens = roles.get("cue", is_trial)
-    if "cue" not in roles and "target" in roles and is_zero("response"):
-        opens = roles["target"]
+    opens = roles.get("target", is_trial) if "response" in rows else is_trial
+    opens = roles.get("cue", opens)
     previous = time_of(_last(onsets, is_trial, zeros, inclusive=False), -np.inf)
     opening = _last(onsets, opens, zeros, inclusive=True)
     opening[time_of(opening, -np.inf) <= previous] = -1
-    start = time_of(opening, zeros)
     end = time_of(_first(onsets, is_trial | opens, zeros, inclusive=False), np.inf)
 
-    rows = {"event": np.flatnonzero(is_trial)}
-    for role in ("cue", "target", "response"):
-        if is_zero(role):
-            rows[role] = rows["event"]
-        elif role == "cue" and role in roles:
-            rows[role] = opening
-        elif role in roles:
-            after = (
-                start
-                if role == "target"
-                else time_of(rows.get("target", rows["event"]), zeros)
-            )
-            found = _first(onsets, roles[role], after, inclusive=role == "target")
-            rows[role] = np.where(time_of(found, np.inf) < end, found, -1)
+    def within_trial(at: np.ndarray) -> np.ndarray:
+        return np.where(time_of(at, np.inf) < end, at, -1)
+
+    rows.setdefault("cue", opening)
+    if "target" in roles:
+        found = _first(onsets, roles["target"], time_of(opening, zeros), inclusive=True)
+        rows.setdefault("target", within_trial(found))
+    if "response" in roles:
+        stimulus = time_of(rows.get("target", own), zeros)
+        found = _first(onsets, roles["response"], stimulus, inclusive=False)
+        rows.setdefault("response", within_trial(found))
+    rows = {"event": own} | {role: rows[role] for role in roles}
     return {
         role: events.reindex(at).reset_index(drop=True) for role, at in rows.items()
     }
+
+
+def question_order(
+    is_trial: np.ndarray, roles: Mapping[str, np.ndarray], source: str
+) -> None:
+    """Warn if trials taken to open with their event would get the next one's rows."""
+    if "cue" in roles or ("response" in roles and roles["response"][is_trial].all()):
+        return
+    first, last = np.flatnonzero(is_trial)[[0, -1]]
+    for role, among in roles.items():
+        if among[:first].any() and not among[last:].any():
+            warn(
+                f"In {source} the {role} seems to come before the event, but each "
+                f"trial is given the {role} after it. Name the event that opens a "
+                "trial as cue."
+            )
 
 
 def _first(
@@ -107,6 +119,8 @@ def merge_parts(
             for role, part in others.items()
             if column in part and part[column].notna().any()
         }
+        if column == "target_onset":  # On another row it counts from another zero.
+            continue
         if column in STANDARD_COLUMNS:  # These mean the same on whichever row.
             for values in given.values():
                 trials[column] = trials[column].where(trials[column].notna(), values)
@@ -118,7 +132,8 @@ def merge_parts(
         ):
             trials[column] = next(iter(given.values()))
         for role, values in given.items():
-            if (name := f"{role}_{column}") not in trials:
+            name = f"{role}_{column}"
+            if (name := find_column(name, STANDARD_COLUMNS) or name) not in trials:
                 trials[name] = values
                 units |= {name: units[column]} if column in units else {}
     for name, seconds in _latencies(parts).items():

@@ -96,9 +96,10 @@ def question_response_times(trials: pd.DataFrame, *, is_chosen: bool) -> None:
         return
     times = trials["response_time"]
     if n_impossible := int((times <= 0).sum()):
+        example = {"response_time": {as_label(times.min()): "n/a"}}
         warn(
             f"{n_impossible} response time(s) are zero or negative. If that is a code "
-            f"for no response, map it, as in values={'response_time': {0: 'n/a'}}."
+            f"for no response, map it, as in values={example}."
         )
     for rival in [name for name in trials if column_key(name) in RESPONSE_TIME_KEYS]:
         other = pd.to_numeric(trials[rival], errors="coerce")

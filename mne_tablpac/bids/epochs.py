@@ -103,6 +103,7 @@ def read_bids_epochs(
     ...     target="Go Cue",
     ...     beh="pd_parser_sample",
     ...     columns={"response_time": "RT", "target_side": "left_or_right"},
+    ...     values={"RT": {0: "n/a"}},
     ... )  # doctest: +SKIP
     """
     rules = TrialRules(

@@ -55,37 +55,48 @@ def _types_and_values(events: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 def as_list(names: EventNames) -> list[str]:
     """Return one or several event names as a list of text."""
-    several = isinstance(names, list | tuple | set | np.ndarray)
-    return [as_label(name) for name in (names if several else [names])]  # type: ignore[union-attr]
+    return [as_label(name) for name in np.atleast_1d(np.array(names, dtype=object))]
 
 
-def select_events(events: pd.DataFrame, names: EventNames) -> pd.Series:
-    """Return the name of each row that ``names`` choose, and NaN for the others.
+def select_events(runs: Sequence[pd.DataFrame], name: str) -> list[pd.Series]:
+    """Return, for each run, the full names of the rows that ``name`` chooses.
 
-    A name is tried as a ``trial_type`` (``cue`` also finds ``cue/left``), then as a
-    ``value``, then as ``trial_type/value``, and then as all these in any case.
+    The name is tried as a ``trial_type`` (``cue`` also finds ``cue/left``), as a
+    ``value``, and as ``trial_type/value``. The first to match holds for all runs.
     """
-    types, values = _types_and_values(events)
-    spellings = (name_events(events), values, types + "/" + values)
-    chosen = pd.Series(np.nan, index=events.index, dtype=object)
-    for name in as_list(names):
-        exact = [labels[_is_kind_of(labels, name)] for labels in spellings]
-        folded = [
-            labels[_is_kind_of(labels.str.casefold(), name.casefold())]
-            for labels in spellings
-        ]
-        rows = next((rows for rows in (*exact, *folded) if len(rows)), exact[0])
-        if len(exact[0]) and (others := set(folded[0]) - set(exact[0])):
+    labels = [_types_and_values(events) for events in runs]
+    if any(len(_kinds_of(name, types, fold=True)) for types, _ in labels):
+        spellings = [name_events(events) for events in runs]
+    elif any(len(_kinds_of(name, values, fold=True)) for _, values in labels):
+        spellings = [values for _, values in labels]
+    else:
+        spellings = [types + "/" + values for types, values in labels]
+    exact = [_kinds_of(name, run, fold=False) for run in spellings]
+    folded = [_kinds_of(name, run, fold=True) for run in spellings]
+    # Case may carry meaning only where one file has both spellings.
+    if any(0 < len(e) < len(f) for e, f in zip(exact, folded, strict=True)):
+        return exact
+    return [run.map(lambda label: name + label[len(name) :]) for run in folded]
+
+
+def _kinds_of(name: str, labels: pd.Series, *, fold: bool) -> pd.Series:
+    spell = str.lower if fold else str
+    is_kind = [spell(f"{label}/").startswith(spell(f"{name}/")) for label in labels]
+    return labels[np.array(is_kind, dtype=bool)]
+
+
+def question_case(runs: Sequence[pd.DataFrame], chosen: Sequence[pd.Series]) -> None:
+    """Warn of rows left out whose name differs from a chosen one only in case."""
+    taken, left = set(), set()
+    for events, rows in zip(runs, chosen, strict=True):
+        taken |= set(rows.dropna())
+        left |= set(name_events(events)[rows.isna()])
+    for name in sorted(taken):
+        if others := sorted(n for n in left - taken if n.lower() == name.lower()):
             warn(
-                f"Events named {quote(sorted(others))} are not counted as {name!r}. If "
-                "they are the same event, list each spelling."
+                f"Events named {quote(others)} are not counted as {name!r}. If they "
+                "are the same event, list each spelling."
             )
-        chosen.loc[rows.index] = [name + label[len(name) :] for label in rows]
-    return chosen
-
-
-def _is_kind_of(labels: pd.Series, name: str) -> np.ndarray:
-    return np.array([f"{label}/".startswith(f"{name}/") for label in labels], bool)
 
 
 def log_unnamed(events: pd.DataFrame, chosen: pd.Series, source: str) -> None:

@@ -51,6 +51,7 @@ _BIDS_COLUMNS = [
     "hemisphere",
 ]
 _KNOWN = {column_key(name): name for name in (*_BIDS_COLUMNS, *STANDARD_COLUMNS)}
+_UNIT = re.compile(r"\(\D+\)|\[\D+\]|(m|milli)?s(ec|econds)?|[cm]?m|hz", re.IGNORECASE)
 _LABEL_COLUMNS = ("name", "trial_type")
 
 
@@ -146,6 +147,7 @@ def read_table(fname: FileName, *, required: Sequence[str] = ()) -> pd.DataFrame
     separator, ((_, header), *rows) = _split(read_text(path), path, required)
     names = _name_columns(header, path)
     rows = [(line, cells) for line, cells in rows if cells != header]
+    _check_no_units_row(rows, path)
     table = pd.DataFrame(
         _square(rows, len(names), path),
         index=pd.Index([line for line, _ in rows], name="line", dtype=int),
@@ -227,6 +229,20 @@ def _name_columns(header: list[str], path: Path) -> list[str]:
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise ValueError(f"{path} has two columns named {quote(repeated)}. Rename one.")
     return names
+
+
+def _check_no_units_row(rows: _Rows, path: Path) -> None:
+    if len(rows) < 2:
+        return
+    (line, first), (_, second) = rows[:2]
+    if not any(re.match(r"[-+.]?\d", cell) for cell in first) and any(
+        _UNIT.fullmatch(cell) and re.match(r"[-+.]?\d", below)
+        for cell, below in zip(first, second, strict=False)
+    ):
+        raise ValueError(
+            f"{path}, line {line} holds units, not data. Remove it, and give them as "
+            "Units in the JSON sidecar."
+        )
 
 
 def _square(rows: _Rows, width: int, path: Path) -> list[list[str]]:

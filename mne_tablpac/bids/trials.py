@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..utils.checks import suggest
 from ..utils.log import warn
-from .assembly import find_parts, merge_parts, put_column
+from .assembly import find_parts, merge_parts, put_column, question_order
 from .behavior import match_behavior
 from .columns import convert_times, map_columns, question_response_times, standardize
 from .events import (
@@ -17,12 +17,13 @@ from .events import (
     as_list,
     log_unnamed,
     name_events,
+    question_case,
     read_events,
     select_events,
 )
 from .recordings import Recording
 from .tables import read_sidecar
-from .values import as_labels, declared_units, find_column, units_per_second
+from .values import declared_units, find_column, units_per_second
 
 _ROLES = ("cue", "target", "response")
 _OWN_COLUMNS = ("onset", "event", "recording", "session", "run")
@@ -54,7 +55,11 @@ class TrialRules:
             if len(self.beh) != 1:
                 raise ValueError(f"beh must pair two columns, got {self.beh!r}.")
         for name in _OWN_COLUMNS:
-            if name in (self.columns or {}) or name in (self.units or {}):
+            if name in {
+                **(self.columns or {}),
+                **(self.values or {}),
+                **(self.units or {}),
+            }:
                 raise ValueError(
                     f"The column {name!r} cannot be replaced or converted."
                 )
@@ -102,16 +107,21 @@ def read_trials(recordings: Sequence[Recording], rules: TrialRules) -> pd.DataFr
         ``recording``, ``session`` and ``run`` say where it is from.
     """
     events = [read_events(r.events, r.events_sidecars) for r in recordings]
-    _check_events_exist(recordings, events, rules)
+    _check_events_exist(recordings, events)
+    marks = {
+        option: _choose(recordings, events, option, names)
+        for option, names in {"event": rules.event, **rules.roles}.items()
+    }
     runs: list[pd.DataFrame] = []
-    for recording, rows in zip(recordings, events, strict=True):
-        chosen = select_events(rows, rules.event)
+    for index, (recording, rows) in enumerate(zip(recordings, events, strict=True)):
+        chosen = marks["event"][index]
         log_unnamed(rows, chosen, recording.name)
         if chosen.isna().all():
             cause = "no such event" if recording.events else "no events file"
             warn(f"{recording.name} adds no trial of {rules.event!r}: it has {cause}.")
             continue
-        run = _read_run(recording, rows, chosen, rules)
+        roles = {role: marks[role][index].notna().to_numpy() for role in rules.roles}
+        run = _read_run(recording, rows, chosen, roles, rules)
         runs.append(_spell_as(run, runs[0]) if runs else run)
     trials = pd.concat([run.astype(object) for run in runs], ignore_index=True)
     _check_columns_exist(trials, rules)
@@ -122,12 +132,13 @@ def read_trials(recordings: Sequence[Recording], rules: TrialRules) -> pd.DataFr
 
 
 def _read_run(
-    recording: Recording, events: pd.DataFrame, chosen: pd.Series, rules: TrialRules
+    recording: Recording,
+    events: pd.DataFrame,
+    chosen: pd.Series,
+    roles: Mapping[str, np.ndarray],
+    rules: TrialRules,
 ) -> pd.DataFrame:
-    roles = {
-        role: select_events(events, names).notna().to_numpy()
-        for role, names in rules.roles.items()
-    }
+    question_order(chosen.notna().to_numpy(), roles, recording.name)
     parts = find_parts(events, chosen.notna().to_numpy(), roles)
     units = declared_units(read_sidecar(recording.events_sidecars), events)
     trials, units = merge_parts(parts, units)
@@ -179,25 +190,45 @@ def _spell_as(run: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame:
 
 
 def _check_events_exist(
-    recordings: Sequence[Recording], events: list[pd.DataFrame], rules: TrialRules
+    recordings: Sequence[Recording], events: list[pd.DataFrame]
 ) -> None:
-    files = [recording.events for recording in recordings if recording.events]
-    if not files:
+    if not any(recording.events for recording in recordings):
         raise FileNotFoundError(
             f"There is no events file, such as {recordings[0].name}_events.tsv, so "
             "there are no trials. Read the continuous data with read_bids_raw."
         )
-    where = f"{files[0]}" + (" (with the other runs)" if len(files) > 1 else "")
     if not any(len(rows) for rows in events):
-        raise ValueError(f"{where} has a header and no rows, so there are no trials.")
-    for option, names in {"event": rules.event, **rules.roles}.items():
-        for name in as_list(names):
-            if not any(select_events(rows, name).notna().any() for rows in events):
-                known = {n for rows in events for n in as_labels(name_events(rows))}
-                raise ValueError(
-                    f"{option}={name!r} is no trial_type or value in {where}. "
-                    + suggest(name, sorted(known))
-                )
+        raise ValueError(
+            f"{_name_files(recordings)} has a header and no rows, so there are no "
+            "trials."
+        )
+
+
+def _choose(
+    recordings: Sequence[Recording],
+    events: list[pd.DataFrame],
+    option: str,
+    names: EventNames,
+) -> list[pd.Series]:
+    """Return for each run the name of each row that is chosen, and else NaN."""
+    chosen = [pd.Series(np.nan, index=rows.index, dtype=object) for rows in events]
+    for name in as_list(names):
+        found = select_events(events, name)
+        if not any(len(labels) for labels in found):
+            known = sorted({label for rows in events for label in name_events(rows)})
+            raise ValueError(
+                f"{option}={name!r} is no trial_type or value in "
+                f"{_name_files(recordings)}. {suggest(name, known)}"
+            )
+        for run, labels in zip(chosen, found, strict=True):
+            run.loc[labels.index] = list(labels)
+    question_case(events, chosen)
+    return chosen
+
+
+def _name_files(recordings: Sequence[Recording]) -> str:
+    first, *others = (recording.events for recording in recordings if recording.events)
+    return f"{first} (and the other runs' files)" if others else str(first)
 
 
 def _check_columns_exist(trials: pd.DataFrame, rules: TrialRules) -> None:

@@ -107,6 +107,8 @@ def parse_numbers(
 ) -> pd.DataFrame:
     """Make numeric the columns of text that are numbers in the file's decimal mark."""
     cells = {name: _spelled(table[name]) for name in table if name not in skip}
+    # Without a number beside it, "none" is a word like any other.
+    cells = {n: c for n, c in cells.items() if len(c) or table[n].isna().all()}
     points = [name for name in cells if _are_numbers(cells[name], ".")]
     commas = [name for name in cells if _are_numbers(cells[name], ",")]
     decimals = set(commas) - set(points)
@@ -124,29 +126,30 @@ def require_numbers(column: pd.Series, source: object, cure: str = "") -> pd.Ser
     if pd.api.types.is_numeric_dtype(column):
         return column.astype(float)
     cells = _spelled(column)
-    cells = cells[~cells.str.lower().isin(_NO_NUMBER)]
     is_plain = cells.str.fullmatch(_NUMBER.format("[.,]")).astype(bool)
     if not is_plain.all():
         culprit, problem = cells[~is_plain], f"is not a number. {cure}".strip()
     elif _is_ambiguous(cells) or not any(_are_numbers(cells, mark) for mark in ".,"):
-        culprit = cells[cells.str.contains("[.,]")]
+        grouped = cells[cells.str.fullmatch(_THOUSANDS)]
+        culprit = grouped if len(grouped) else cells[cells.str.contains(",")]
         problem = (
             "is ambiguous: its mark may separate decimals or thousands. Write the "
             "file's numbers with a decimal point and nothing else."
         )
     else:
         return _convert(cells).reindex(column.index).astype(float)
-    where = f", line {culprit.index[0]}" if column.index.name == "line" else ""
+    where = f", {column.index.name} {culprit.index[0]}" if column.index.name else ""
     raise ValueError(
         f"{source}{where}: {culprit.iloc[0]!r} in column {column.name!r} {problem}"
     )
 
 
 def _spelled(column: pd.Series) -> pd.Series:
-    """Return the cells that are present, as text with a plain minus sign."""
+    """Return the cells that may be numbers, as text with a plain minus sign."""
     present = column.dropna()
     text = [str(cell).replace("−", "-") for cell in present]
-    return pd.Series(text, index=present.index, dtype=object)
+    cells = pd.Series(text, index=present.index, dtype=object)
+    return cells[~cells.str.lower().isin(_NO_NUMBER)]
 
 
 def _are_numbers(cells: pd.Series, mark: str) -> bool:
