@@ -10,6 +10,9 @@ from ..utils.parallel import kernel
 from .shuffles import permutation_p
 
 _CHUNK_CELLS = 2**18  # Statistics held at once, which keeps a chunk near the cache.
+# With groups this small a shuffle can repeat the observed split, and must tie with it
+# however large t is, which takes double precision.
+_FEW_OBSERVATIONS = 16
 
 
 class Clusters(NamedTuple):
@@ -76,7 +79,7 @@ def two_sample_cluster_test(
     """Compare two groups of ``data`` (observations, ...) by Welch's t, two-tailed.
 
     ``in_first`` marks the first group, and ``shuffled`` (shuffles, observations) marks
-    it in each shuffle. ``alpha`` sets the threshold that forms clusters.
+    as many in each shuffle. ``alpha`` sets the threshold that forms clusters.
     """
     n_first = int(np.count_nonzero(in_first))
     n_second = len(data) - n_first
@@ -87,11 +90,14 @@ def two_sample_cluster_test(
     flat = data.reshape(len(data), -1).astype(float)
     # Standard scores leave t as it is, and keep single precision accurate.
     scores = _unit_scale(flat - flat.mean(axis=0), varies=np.ptp(flat, axis=0) > 0)
+    if min(n_first, n_second) < _FEW_OBSERVATIONS:
+        scores = scores.astype(float)
     powers = np.hstack([scores, scores**2])
+    whole = powers.sum(axis=0, dtype=float)
 
     def t_values(members: np.ndarray) -> np.ndarray:
-        totals = members.astype(np.float32, copy=False) @ powers
-        t = _welch_t(totals, powers.sum(axis=0, dtype=float), n_first, n_second)
+        totals = members.astype(powers.dtype, copy=False) @ powers
+        t = _welch_t(totals, whole, n_first, n_second)
         return t.reshape(len(members), *data.shape[1:])
 
     threshold = stdtrit(len(data) - 2, 1 - alpha / 2)

@@ -41,15 +41,23 @@ def draw_signs(
     return 2 * rng.integers(2, size=shape, dtype=np.int8) - 1
 
 
-def permutation_p(observed: Any, null: np.ndarray) -> np.ndarray:
-    """Return ``(r + 1) / (n + 1)``, with ``r`` of the 1-D ``null`` as large or larger.
+def count_as_large(observed: Any, null: np.ndarray) -> np.ndarray:
+    """Count the values of the 1-D ``null`` that are as large as each of ``observed``.
 
-    Ties count, to within single precision. NaN is never significant: it gets 1.
+    Ties count, to within single precision. Every value counts against a NaN.
     """
     observed = np.asarray(observed, dtype=float)
     floor = observed * (1 - 1e-5 * np.sign(observed))
     as_large = len(null) - np.searchsorted(np.sort(null), floor)
-    return np.where(np.isnan(observed), 1.0, (as_large + 1) / (len(null) + 1))
+    return np.where(np.isnan(observed), len(null), as_large)
+
+
+def permutation_p(observed: Any, null: np.ndarray) -> np.ndarray:
+    """Return ``(r + 1) / (n + 1)``, with ``r`` from :func:`count_as_large`.
+
+    NaN is never significant: it gets 1.
+    """
+    return np.asarray((count_as_large(observed, null) + 1) / (len(null) + 1))
 
 
 def fdr(p_values: Any) -> np.ndarray:

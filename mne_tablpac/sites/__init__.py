@@ -1,0 +1,1 @@
+"""Classing recording sites by what their high-gamma power responds to."""
