@@ -1,0 +1,252 @@
+"""Coupling and power in each state."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..coupling.bands import band_masks
+from ..coupling.comodulogram import Comodulogram
+from ..coupling.compute import compute_comodulogram
+from ..coupling.metrics import METRICS
+from ..coupling.plan import plan_coupling
+from ..inputs.picks import resolve_picks
+from ..spectral.power import check_power_bands
+from ..utils.checks import RandomState, suggest
+from ..utils.log import Verbose, log_level
+from ..utils.results import Result
+from .contrast import StateContrast, contrast_states, mean_of_known
+from .welch import welch_power
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class StateCoupling(Result):
+    """Each epoch's state, coupling and power. See :func:`compute_state_coupling`.
+
+    Attributes
+    ----------
+    states : ndarray of str, shape (epochs,)
+        The state of each epoch.
+    comodulogram : Comodulogram
+        Each epoch's maps.
+    bands, power_bands : list of str
+        The labels of the last axis of ``coupling`` and of ``power``.
+    coupling : ndarray, shape (epochs, channels, bands)
+        The mean of the metric over each band.
+    power : ndarray, shape (epochs, channels, power_bands)
+        Welch band power, in decibels relative to the data's unit squared.
+    settings : dict
+        Every option that the result was computed with.
+    """
+
+    states: np.ndarray
+    comodulogram: Comodulogram
+    bands: list[str]
+    power_bands: list[str]
+    coupling: np.ndarray
+    power: np.ndarray
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels."""
+        return self.comodulogram.ch_names
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return the band values as a long table.
+
+        Returns
+        -------
+        table : DataFrame
+            ``epoch``, ``state``, ``channel``, ``measure`` ("pac", or "power" in dB),
+            ``band`` and ``value``.
+        """
+        values = np.concatenate([self.coupling, self.power], axis=-1)
+        epochs, channels, columns = np.indices(values.shape).reshape(3, -1)
+        table = self._columns().iloc[columns].reset_index(drop=True)
+        table.insert(0, "epoch", epochs)
+        table.insert(1, "state", self.states[epochs])
+        table.insert(2, "channel", np.array(self.ch_names, dtype=object)[channels])
+        return table.assign(value=values.ravel())
+
+    def contrast(
+        self,
+        state: str,
+        reference: str,
+        *,
+        picks: Any = None,
+        shuffle: str = "blocks",
+        n_permutations: int = 1000,
+        random_state: RandomState = None,
+    ) -> StateContrast:
+        """Test ``state`` minus ``reference`` by clusters of the mean map over channels.
+
+        Parameters
+        ----------
+        state, reference : str
+            The two states.
+        picks : str | list | slice | None
+            The channels to average; None takes all.
+        shuffle : "blocks" | "bouts" | "epochs"
+            What counts as one observation, and is relabelled as a whole. A bout is an
+            unbroken run of one state. "blocks" takes bouts if there are about five of
+            each state, and otherwise cuts them into pieces and says so in ``caveat``.
+            "epochs" is the thesis's test, which takes slow drift for an effect.
+        n_permutations : int
+            The number of shuffles.
+        random_state : int | numpy.random.Generator | None
+            The seed of the shuffles.
+
+        Returns
+        -------
+        contrast : StateContrast
+            The clusters, and a test of each band's coupling and power.
+        """
+        for name in state, reference:
+            if name not in self.states:
+                present = dict.fromkeys(self.states)
+                raise ValueError(
+                    f"There is no state {name!r}. {suggest(name, present)}"
+                )
+        if state == reference:
+            raise ValueError(f"A contrast needs two states, got {state!r} twice.")
+        rows, channels = np.isin(self.states, [state, reference]), self._indices(picks)
+        values = np.concatenate([self.coupling, self.power], axis=-1)[:, channels]
+        settings = self.settings | {
+            "state": state,
+            "reference": reference,
+            "picks": [self.ch_names[channel] for channel in channels],
+            "shuffle": shuffle,
+            "n_permutations": n_permutations,
+            "random_state": random_state if isinstance(random_state, int) else None,
+        }
+        return contrast_states(
+            self.comodulogram,
+            mean_of_known(self.comodulogram.get_data(picks), axis=1)[rows],
+            mean_of_known(values, axis=1)[rows],
+            self._columns(),
+            self.states[rows] == state,
+            settings,
+            random_state,
+        )
+
+    def plot(
+        self, *, picks: Any = None, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Draw coupling by band and state, and beside it the change in power.
+
+        Each box spans the epochs of one state, averaged over the channels.
+
+        Parameters
+        ----------
+        picks : str | list | slice | None
+            The channels to average; None takes all.
+        axes : list of Axes | None
+            Two axes; None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.states import plot_states
+
+        channels = self._indices(picks)
+        return plot_states(
+            self.states,
+            mean_of_known(self.coupling[:, channels], axis=1),
+            mean_of_known(self.power[:, channels], axis=1),
+            bands=self.bands,
+            power_bands=self.power_bands,
+            label=METRICS[self.settings["method"]].label,
+            axes=axes,
+            show=show,
+        )
+
+    def _summary(self) -> dict[str, str]:
+        counts = pd.Series(self.states).value_counts(sort=False)
+        return {
+            "epochs": ", ".join(f"{count} {state}" for state, count in counts.items()),
+            "channels": str(len(self.ch_names)),
+            "bands": ", ".join(self.bands),
+        }
+
+    def _indices(self, picks: Any) -> np.ndarray:
+        every = slice(None) if picks is None else picks
+        return resolve_picks(self.comodulogram.info, every)
+
+    def _columns(self) -> pd.DataFrame:
+        measures = ["pac"] * len(self.bands) + ["power"] * len(self.power_bands)
+        return pd.DataFrame(
+            {"measure": measures, "band": self.bands + self.power_bands}
+        )
+
+
+def compute_state_coupling(
+    epochs: Any,
+    by: Any = "state",
+    *,
+    bands: Any = ("delta", "theta", "alpha"),
+    power_bands: Any = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> StateCoupling:
+    """Measure each epoch's coupling, with Welch band power beside it as the control.
+
+    Coupling is measured per epoch, not pooled, because the bias of a pooled value
+    depends on how long a state lasted.
+
+    Parameters
+    ----------
+    epochs : Epochs | list of Epochs | ndarray
+        Epochs in order of time, as from :func:`make_state_epochs`.
+    by : str | array-like
+        A metadata column, or the state of each epoch.
+    bands : band | list | dict
+        The regions of the comodulogram to average: see
+        :class:`~mne_tablpac.Comodulogram`. The defaults are the delta, theta and alpha
+        phases against all amplitudes.
+    power_bands : str | tuple | list | dict | None
+        As ``bands`` of :class:`~mne_tablpac.BandPowerTransformer`.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **options
+        The channel, window and filter options of
+        :func:`~mne_tablpac.compute_comodulogram`, but for ``pairs``.
+
+    Returns
+    -------
+    coupling : StateCoupling
+        The values, with a table, a plot and :meth:`StateCoupling.contrast`.
+    """
+    if options.get("pairs") is not None:
+        raise ValueError("A pair has no power of its own. Use picks in place of pairs.")
+    with log_level(verbose):
+        plan = plan_coupling(epochs, **options)
+        if plan.signals.is_raw:
+            raise TypeError("Cut the Raw into epochs first, with make_state_epochs.")
+        states = plan.signals.values(by, argument="by")
+        if states.isna().any():
+            raise ValueError(f"Epoch {states.isna().idxmax()} has no state. Drop it.")
+        masks = band_masks(bands, plan.grid.phase_freqs, plan.grid.amp_freqs)
+        ranges = check_power_bands(power_bands, plan.signals.sfreq)
+        maps = compute_comodulogram(epochs, pool=False, n_jobs=n_jobs, **options)
+        power = welch_power(plan.signals, ranges)
+    own = {"by": by if isinstance(by, str) else None, "bands": masks}
+    return StateCoupling(
+        settings=plan.options.as_settings() | own | {"power_bands": ranges},
+        states=np.array([str(state) for state in states], dtype=object),
+        comodulogram=maps,
+        bands=list(masks),
+        power_bands=list(ranges),
+        coupling=np.stack([maps.band_mean(mask) for mask in masks.values()], axis=-1),
+        power=10 * np.log10(power),
+    )
