@@ -1,0 +1,1 @@
+"""Sharp waves: finding them, their shapes and timing, and the coupling they make."""

@@ -1,0 +1,164 @@
+"""Applying learned thresholds to an input: its counts, or its waves in full."""
+
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..inputs.signals import Block, Signals
+from ..utils.checks import quote
+from ..utils.log import warn
+from .envelope import Resampled
+from .rule import Rule
+from .thresholds import scan
+from .troughs import DURATION, HEIGHT, POSITION, ROW, WIDTH
+from .waves import SharpWaves
+
+_WAVEFORM_SECONDS = 0.2  # On either side: far enough to show a train's next wave.
+
+
+def count_waves(
+    signals: Signals,
+    rule: Rule,
+    thresholds: np.ndarray,
+    min_heights: np.ndarray,
+    n_jobs: int | None,
+) -> np.ndarray:
+    """Return the number of waves as (epochs, channels)."""
+
+    def count(signal: Resampled, channel: int) -> tuple[np.ndarray, bool]:
+        _, waves = rule.measure(signal, thresholds[channel], min_heights[channel])
+        rows = waves[:, ROW].astype(int)
+        return np.bincount(rows, minlength=len(signal.data)), _has_flat_row(signal)
+
+    counts = np.zeros((signals.n_epochs, len(thresholds)), int)
+    flat = np.isnan(thresholds)
+    for block, channel, (found, is_flat) in scan(signals, rule, count, n_jobs):
+        counts[block.epochs, channel] += found
+        flat[channel] |= is_flat
+    warn_of_flat(signals.ch_names, flat)
+    return counts
+
+
+def collect_waves(
+    inst: Any,
+    signals: Signals,
+    rule: Rule,
+    thresholds: np.ndarray,
+    min_heights: np.ndarray,
+    options: dict[str, Any],
+) -> SharpWaves:
+    """Return the waves of ``inst``, which ``signals`` was opened on."""
+    rate = rule.rate(signals.sfreq)
+    lags = np.arange(-(reach := int(_WAVEFORM_SECONDS * rate)), reach + 1)
+
+    def describe(signal: Resampled, channel: int) -> tuple[Any, ...]:
+        _, waves = rule.measure(signal, thresholds[channel], min_heights[channel])
+        sums = _sum_waveforms(signal, waves, lags)
+        waves[:, POSITION] += signal.firsts[waves[:, ROW].astype(int)]
+        return waves, sums, _has_flat_row(signal)
+
+    parts, flat = [], np.isnan(thresholds)
+    totals = np.zeros((2, len(flat), len(lags)))
+    outputs = scan(signals, rule, describe, options["n_jobs"])
+    for block, channel, (waves, sums, is_flat) in outputs:
+        parts.append(_locate(waves, block, channel, rate))
+        totals[:, channel] += sums
+        flat[channel] |= is_flat
+    warn_of_flat(signals.ch_names, flat)
+    source, windows = signals.source, signals.windows
+    edges = source.first_time + np.array([windows.start, windows.stop]) / signals.sfreq
+    return SharpWaves(
+        settings=_as_settings(options, thresholds, min_heights),
+        info=signals.make_info(),
+        table=_as_table(np.concatenate(parts), signals.ch_names),
+        windows=pd.DataFrame(
+            {"epoch": windows.epoch, "tmin": edges[0], "tmax": edges[1]}
+        ),
+        waveforms=rule.sign * totals[0] / np.where(totals[1], totals[1], np.nan),
+        times=lags / rate,
+        metadata=_copy_metadata(source.metadata),
+        epoch_onsets=_epoch_onsets(inst, signals),
+        first_time=float(inst.first_time) if signals.is_raw else 0.0,
+    )
+
+
+def warn_of_flat(ch_names: list[str], flat: np.ndarray) -> None:
+    """Name the channels that are flat somewhere."""
+    if flat.any():
+        warn(
+            f"Flat channels, in some or all windows: {quote(np.array(ch_names)[flat])}. "
+            "Those windows have 0 sharp waves, as has a channel that was flat "
+            "throughout fit. Mark such channels as bad to skip them."
+        )
+
+
+def _has_flat_row(signal: Resampled) -> bool:
+    return not signal.data.any(axis=1).all()
+
+
+def _sum_waveforms(
+    signal: Resampled, waves: np.ndarray, lags: np.ndarray
+) -> np.ndarray:
+    """Return the sum of the waves, each less its mean, and their number at each lag."""
+    rows = waves[:, [ROW]].astype(int)
+    columns = np.rint(waves[:, [POSITION]]).astype(int) + lags
+    known = (columns >= signal.known[rows, 0]) & (columns < signal.known[rows, 1])
+    cuts = signal.data[rows, columns]
+    cuts -= cuts.mean(axis=1, keepdims=True, where=known)
+    return np.array([cuts.sum(axis=0, where=known), known.sum(axis=0)])
+
+
+def _locate(waves: np.ndarray, block: Block, channel: int, rate: float) -> np.ndarray:
+    """Return epoch, channel, time, duration, height and width as columns."""
+    return np.column_stack(
+        [
+            block.epochs[waves[:, ROW].astype(int)],
+            np.full(len(waves), channel),
+            block.source.first_time + waves[:, POSITION] / rate,
+            waves[:, DURATION] / rate,
+            waves[:, HEIGHT],
+            waves[:, WIDTH] / rate,
+        ]
+    )
+
+
+def _as_table(rows: np.ndarray, ch_names: list[str]) -> pd.DataFrame:
+    columns = ["epoch", "channel", "time", "duration", "height", "width"]
+    table = pd.DataFrame(rows, columns=columns).astype({"epoch": int, "channel": int})
+    table = table.sort_values(columns[:3], ignore_index=True)
+    return table.assign(channel=np.array(ch_names)[table["channel"]])
+
+
+def _as_settings(
+    options: dict[str, Any], thresholds: np.ndarray, min_heights: np.ndarray
+) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, slice | np.random.Generator | np.random.RandomState):
+            return repr(value)
+        return np.asarray(value).tolist()
+
+    learned = {"thresholds": thresholds, "min_heights": min_heights}
+    settings = {name: plain(value) for name, value in (options | learned).items()}
+    del settings["n_jobs"], settings["verbose"]
+    return settings
+
+
+def _copy_metadata(metadata: pd.DataFrame | None) -> pd.DataFrame | None:
+    return None if metadata is None else metadata.reset_index(drop=True)
+
+
+def _epoch_onsets(inst: Any, signals: Signals) -> np.ndarray:
+    """Return when each epoch's time 0 is, on the clock that MNE's events count by."""
+    if signals.is_raw:
+        return np.array([inst.first_time])
+    if not signals.source.named:
+        return np.arange(signals.n_epochs) * signals.source.n_times / signals.sfreq
+    onsets = []
+    for epochs in [inst] if isinstance(inst, mne.BaseEpochs) else inst:
+        kept = epochs if epochs.preload else epochs.copy().drop_bad(verbose=False)
+        # Events keep the recording's rate when Epochs are resampled or decimated, and
+        # MNE has no public name for it.
+        onsets.append(kept.events[:, 0] / getattr(kept, "_raw_sfreq", signals.sfreq))
+    return np.concatenate(onsets)

@@ -1,0 +1,193 @@
+"""Sharp waves as scikit-learn features."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ..inputs.estimator import ChannelTransformer
+from ..utils.checks import RandomState
+from ..utils.log import Verbose, log_level
+from .collect import collect_waves, count_waves, warn_of_flat
+from .rule import Rule
+from .thresholds import learn_thresholds
+from .waves import SharpWaves
+
+
+class SharpWaveDetector(ChannelTransformer):
+    """Find sharp waves by the envelope of the signal's slope, and count them.
+
+    This is the rule of Chacko et al. (2018). A trough is a
+    candidate if the Hilbert envelope of the squared slope stays high on one of its
+    flanks, and a wave if it is also tall enough. ``fit`` learns both limits for each
+    channel, so an epoch's waves never depend on the epochs transformed with it.
+
+    It takes ``mne.Epochs``, the lists of Epochs that cross-validation makes of them,
+    arrays (epochs, channels, times), and ``Raw``, which counts as one epoch and is
+    read piece by piece without its ``BAD`` spans. A flat channel has no waves.
+
+    Parameters
+    ----------
+    sfreq, picks
+        The data's rate and channels, as in :func:`compute_comodulogram`.
+    tmin, tmax, anchor, lookahead
+        The window, as in :func:`compute_comodulogram`. A wave belongs to it if its
+        minimum does. Use ``lookahead=False`` to predict anything after ``tmax``.
+    squared : bool
+        Whether the slope is squared, as in the paper, or not, as in the thesis.
+    threshold : float
+        How far above its mean the envelope must be, in standard deviations.
+    min_duration : float
+        It must stay there for longer than this, in seconds.
+    height_quantile : float
+        The share of the training data's candidates that are too low to be waves.
+        Such a rank finds waves in pure noise, and misses most where there are many.
+    min_height : float | "noise" | None
+        A least height to use instead of that rank: in volts, or ``"noise"`` for the
+        height at which phase-randomised copies of the channel have one wave in 50 s.
+    polarity : "negative" | "positive"
+        Whether waves point down, and are timed at their minimum, or up.
+    detection_rate : float
+        The rate in Hz that faster data are resampled to, after a low-pass at half of
+        it. At higher rates broadband noise swamps the slope.
+    n_jobs : int | None
+        The number of threads.
+    random_state : int | numpy.random.Generator | None
+        The seed of ``min_height="noise"``. Nothing else is random.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The channels that ``transform`` looks for, by name.
+    thresholds_ : ndarray, shape (channels,)
+        The envelope's threshold in (V/s)², or V/s if not squared. NaN if flat.
+    min_heights_ : ndarray, shape (channels,)
+        The least height of a wave in volts. NaN if flat.
+    sfreq_ : float
+        The sampling rate seen in ``fit``.
+    n_features_in_ : int
+        The number of channels seen in ``fit``, picked or not.
+    """
+
+    _takes_raw = True
+
+    def __init__(
+        self,
+        *,
+        sfreq: float | None = None,
+        picks: Any = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        anchor: str | None = None,
+        lookahead: bool = True,
+        squared: bool = True,
+        threshold: float = 1.0,
+        min_duration: float = 0.016,
+        height_quantile: float = 0.8,
+        min_height: float | str | None = None,
+        polarity: str = "negative",
+        detection_rate: float = 300.0,
+        n_jobs: int | None = None,
+        random_state: RandomState = 0,
+        verbose: Verbose = None,
+    ) -> None:
+        self.sfreq = sfreq
+        self.picks = picks
+        self.tmin = tmin
+        self.tmax = tmax
+        self.anchor = anchor
+        self.lookahead = lookahead
+        self.squared = squared
+        self.threshold = threshold
+        self.min_duration = min_duration
+        self.height_quantile = height_quantile
+        self.min_height = min_height
+        self.polarity = polarity
+        self.detection_rate = detection_rate
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = []  # Counts are integers.
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn each channel's envelope threshold and least height.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | Raw | ndarray
+            The training data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : SharpWaveDetector
+            The fitted detector.
+        """
+        rule = Rule.from_detector(self)
+        with log_level(self.verbose):
+            signals = self._open_for_fit(X)
+            limits = learn_thresholds(signals, rule, self.n_jobs)
+            warn_of_flat(self.ch_names_, np.isnan(limits[0]))
+        self._rule, (self.thresholds_, self.min_heights_) = rule, limits
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Count each epoch's waves.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | Raw | ndarray
+            Data with the channels, sampling rate and unit seen in ``fit``.
+
+        Returns
+        -------
+        counts : ndarray of int, shape (epochs, channels)
+            The number of waves in each window. A Raw has one row.
+        """
+        with log_level(self.verbose):
+            signals = self._open_for_transform(X)
+            limits = self.thresholds_, self.min_heights_
+            return count_waves(signals, self._rule, *limits, self.n_jobs)
+
+    def detect(self, X: Any) -> SharpWaves:
+        """Describe the waves that ``transform`` counts.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | Raw | ndarray
+            Data with the channels, sampling rate and unit seen in ``fit``.
+
+        Returns
+        -------
+        waves : SharpWaves
+            Their times, shapes and intervals.
+        """
+        with log_level(self.verbose):
+            signals = self._open_for_transform(X)
+            limits = self.thresholds_, self.min_heights_
+            options = self.get_params()
+            return collect_waves(X, signals, self._rule, *limits, options)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the features, as ``"G1_sharp_waves"``.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored: the names come from the channels.
+
+        Returns
+        -------
+        names : ndarray of str
+            One for each column of ``transform``.
+        """
+        check_is_fitted(self)
+        return np.array([f"{name}_sharp_waves" for name in self.ch_names_], object)

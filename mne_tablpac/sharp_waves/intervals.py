@@ -1,0 +1,75 @@
+"""The intervals between waves: their peak, and whether chance explains them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage, optimize, special
+
+_PEAK_STEP = 0.0005  # Seconds.
+_PEAK_SMOOTHING = 0.01  # Seconds: the standard deviation of the Gaussian kernel.
+_LONGEST_PEAK = 600.0  # Seconds. It bounds the histogram's size.
+_PER_BIN = 10
+_MOST_BINS = 20
+_LEAST_BINS = 4  # One more than the log-normal's total, mean and spread take up.
+
+
+def _log_poisson(times: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    return -parameters[0] * times
+
+
+def _log_lognormal(times: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    logs = np.log(times)
+    return (parameters[0] - 1) * logs - abs(parameters[1]) * logs**2
+
+
+# name -> (log density up to a constant, first guess), for times in units of the median
+MODELS: dict[str, tuple[Callable[..., np.ndarray], tuple[float, ...]]] = {
+    "lognormal": (_log_lognormal, (0.1, 0.5)),
+    "poisson": (_log_poisson, (0.7,)),
+}
+
+
+def find_peak(intervals: np.ndarray) -> float:
+    """Return the mode of the intervals' smoothed density, or NaN if there are none."""
+    steps = np.rint(intervals[intervals < _LONGEST_PEAK] / _PEAK_STEP).astype(int)
+    if not steps.size:
+        return math.nan
+    counts, sigma = np.bincount(steps).astype(float), _PEAK_SMOOTHING / _PEAK_STEP
+    density = ndimage.gaussian_filter1d(counts, sigma, mode="constant")
+    return float(density.argmax() * _PEAK_STEP)
+
+
+def fit_model(
+    intervals: np.ndarray, window_lengths: np.ndarray, model: str
+) -> tuple[float, float, float]:
+    """Return the chi-square, its degrees of freedom and p; NaN for too few intervals.
+
+    A window of length ``T`` has room for an interval ``t`` in proportion to ``T - t``,
+    and none is shorter than the detector resolves. The model is weighted and cut to
+    match, or it would be rejected in short trials even where it is true.
+    """
+    n_bins = min(len(intervals) // _PER_BIN, _MOST_BINS)
+    edges = np.unique(np.sort(intervals)[np.arange(n_bins) * len(intervals) // n_bins])
+    if len(edges) < _LEAST_BINS:
+        return math.nan, math.nan, math.nan
+    edges = np.r_[edges, window_lengths.max()]
+    observed = np.histogram(intervals, edges)[0]
+    fine = np.geomspace(edges[:-1], edges[1:], 129, axis=1)
+    times = (fine[:, 1:] + fine[:, :-1]) / 2
+    lengths, repeats = np.unique(window_lengths, return_counts=True)
+    room = np.diff(fine) * (np.clip(lengths - times[..., None], 0, None) @ repeats)
+    (log_density, guess), scaled = MODELS[model], times / np.median(intervals)
+
+    def log_shares(parameters: np.ndarray) -> np.ndarray:
+        masses = special.logsumexp(log_density(scaled, parameters), b=room, axis=1)
+        return special.log_softmax(masses)
+
+    # Fitting the binned counts, not the intervals, keeps the degrees of freedom exact.
+    fit = optimize.minimize(
+        lambda parameters: -observed @ log_shares(parameters), guess
+    )
+    expected = len(intervals) * np.exp(log_shares(fit.x).clip(-600))
+    chi2 = float(((observed - expected) ** 2 / expected).sum())
+    dof = len(observed) - 1 - len(guess)
+    return chi2, dof, float(special.chdtrc(dof, chi2))

@@ -1,0 +1,131 @@
+"""The detection rule, and its application to a few windows of one channel."""
+
+import dataclasses
+import functools
+import math
+from typing import Any, Self
+
+import numpy as np
+import scipy.fft
+
+from ..inputs.signals import Block
+from ..utils.checks import check_flag, check_number, check_option, check_rng
+from .envelope import CONTEXT_SECONDS, Resampled, resample, slope_envelope
+from .troughs import FLANK_SECONDS, ROW, measure_troughs, sum_envelope
+
+N_SURROGATES = 10
+NOISE_RATE = 0.02  # The waves a second that min_height="noise" lets surrogates have.
+_GAUSSIAN_MEDIAN = 0.6745  # Of a normal variable's magnitude, in standard deviations.
+
+
+@dataclasses.dataclass(frozen=True)
+class Rule:
+    """The checked options of a :class:`SharpWaveDetector`."""
+
+    squared: bool
+    threshold: float
+    min_duration: float
+    height_quantile: float
+    min_height: float | str | None
+    polarity: str
+    detection_rate: float
+    seed: int
+
+    @classmethod
+    def from_detector(cls, detector: Any) -> Self:
+        """Check a detector's parameters."""
+        min_height, seed = detector.min_height, 0
+        if isinstance(min_height, str):
+            if min_height != "noise":
+                raise ValueError(
+                    'min_height must be None, "noise" or a height in volts, got '
+                    f"{min_height!r}."
+                )
+            seed = int(check_rng(detector.random_state).integers(2**63))
+        elif min_height is not None:
+            min_height = check_number("min_height", min_height, minimum=0)
+        check_option("polarity", detector.polarity, ("negative", "positive"))
+        return cls(
+            check_flag("squared", detector.squared),
+            check_number("threshold", detector.threshold),
+            check_number(
+                "min_duration (seconds)",
+                detector.min_duration,
+                minimum=0,
+                maximum=FLANK_SECONDS,
+            ),
+            check_number(
+                "height_quantile", detector.height_quantile, minimum=0, maximum=1
+            ),
+            min_height,
+            detector.polarity,
+            check_number("detection_rate", detector.detection_rate, minimum=50),
+            seed,
+        )
+
+    @property
+    def sign(self) -> int:
+        """The factor that makes a wave point down."""
+        return 1 if self.polarity == "negative" else -1
+
+    def rate(self, sfreq: float) -> float:
+        """Return the detection rate, or the recording's own if that is lower."""
+        return min(sfreq, self.detection_rate)
+
+    def read(self, block: Block, channel: int) -> Resampled:
+        """Return a channel at the detection rate, with its waves pointing down."""
+        sfreq = block.source.info["sfreq"]
+        signal = resample(block.traces(channel), block.offset, sfreq, self.rate(sfreq))
+        return signal if self.sign == 1 else signal._replace(data=-signal.data)
+
+    def measure(
+        self, signal: Resampled, threshold: float = 0.0, min_height: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the envelope's moments, and the troughs that pass both limits."""
+        data, _, scored, known, rate = signal
+        envelope = slope_envelope(data, rate, self.squared)
+        n_sustained = math.floor(self.min_duration * rate + 1e-9) + 1
+        troughs = measure_troughs(
+            data, envelope, scored, known, rate, n_sustained, threshold, min_height
+        )
+        return sum_envelope(envelope, scored), troughs
+
+    def measure_surrogates(self, signal: Resampled, threshold: float) -> np.ndarray:
+        """Return the troughs of phase-randomised copies of each row's window.
+
+        Every window gets the same random turns of its phases, so its surrogates do
+        not depend on its place in a batch. They are independent as the windows are.
+        """
+        lead, tables = math.ceil(CONTEXT_SECONDS * signal.rate), []
+        for row, (start, stop) in enumerate(signal.scored):
+            x = signal.data[row, start : max(stop, start + 1)]
+            # A step between the two ends would spread over every frequency.
+            x = x - np.linspace(x[0], x[-1], len(x))
+            spectrum = scipy.fft.rfft(x) * _background_share(x)
+            copies = scipy.fft.irfft(spectrum * _turns(self.seed, len(x)), len(x))
+            # The copies are periodic, so their own ends are their true context.
+            data = copies.take(np.arange(-lead, len(x) + lead), axis=1, mode="wrap")
+            scored = np.tile([lead, lead + len(x)], (N_SURROGATES, 1))
+            known = np.tile([0, data.shape[1]], (N_SURROGATES, 1))
+            surrogates = signal._replace(data=data, scored=scored, known=known)
+            tables.append(self.measure(surrogates, threshold)[1])
+            tables[-1][:, ROW] = row
+        return np.concatenate(tables)
+
+
+def _background_share(x: np.ndarray) -> float:
+    """Return the slope's robust spread over its plain one, which is 1 in noise.
+
+    Surrogates hold the waves' power too. Unless they are scaled back by this, a channel
+    with many waves sets a height that its own waves do not reach.
+    """
+    slopes = np.abs(np.diff(x, append=x[0]))
+    middle = np.partition(slopes, len(x) // 2)[len(x) // 2]
+    spread = math.sqrt(slopes @ slopes / len(x))
+    return middle / (_GAUSSIAN_MEDIAN * spread) if spread else 0.0
+
+
+@functools.lru_cache(maxsize=4)
+def _turns(seed: int, n_times: int) -> np.ndarray:
+    angles = np.random.default_rng(seed).random((N_SURROGATES, n_times // 2 + 1))
+    return np.exp(2j * np.pi * angles)
