@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from ..inputs.estimator import ChannelTransformer
+from ..inputs.signals import Signals
 from ..utils.checks import check_memory
 from ..utils.log import Verbose, log_level
 from .bands import band_masks, mean_over
@@ -107,6 +108,27 @@ class ComodulogramTransformer(ChannelTransformer):
         self : ComodulogramTransformer
             The fitted transformer.
         """
+        self._prepare(X).check_finite()
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Do :meth:`fit` and :meth:`transform`, reading the samples once.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | ndarray
+            The training data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        features : ndarray, shape (epochs, features)
+            In the order of :meth:`get_feature_names_out`.
+        """
+        return self._features(self._prepare(X))
+
+    def _prepare(self, X: Any) -> Signals:
         options = CouplingOptions(
             **{name: getattr(self, name) for name in OPTION_NAMES}
         )
@@ -123,7 +145,7 @@ class ComodulogramTransformer(ChannelTransformer):
                 plan = dataclasses.replace(plan, grid=grid.subset(phases, amps))
             plan.warn_of_limits(pool=False)
         self._recipe, self._link_names = (plan.grid, options, plan.links), plan.ch_names
-        return self
+        return plan.signals
 
     def transform(self, X: Any) -> np.ndarray:
         """Compute each epoch's features.
@@ -138,7 +160,10 @@ class ComodulogramTransformer(ChannelTransformer):
         features : ndarray, shape (epochs, features)
             In the order of :meth:`get_feature_names_out`.
         """
-        plan = CouplingPlan(self._open_for_transform(X), *self._recipe)
+        return self._features(self._open_for_transform(X))
+
+    def _features(self, signals: Signals) -> np.ndarray:
+        plan = CouplingPlan(signals, *self._recipe)
         per_link = len(self._masks) or np.prod(plan.grid.shape).item()
         shape = plan.signals.n_epochs, len(plan.links), per_link
         cure = "Use bands, or fewer channels or frequencies."

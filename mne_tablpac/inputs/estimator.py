@@ -56,7 +56,7 @@ class ChannelTransformer(TransformerMixin, BaseEstimator):
         if missing := sorted(set(self.ch_names_) - set(present)):
             raise ValueError(
                 f"{name} was fitted on channels that these data lack: "
-                f"{quote(missing)}. Fit it again with picks that both sets of data have."
+                f"{quote(missing)}. Fit it again on channels that both sets have."
             )
         if not np.isclose(source.info["sfreq"], self.sfreq_):
             raise ValueError(

@@ -181,6 +181,12 @@ class Signals:
             for row in range(first, end, size):
                 yield slice(row, min(row + size, end))
 
+    def check_finite(self) -> None:
+        """Raise if a sample that may be used is NaN or infinite."""
+        for block in self.blocks(margin=0):
+            for channel in range(len(self.picks)):
+                block.traces(channel)
+
     def select(self, channels: Sequence[int]) -> Self:
         """Return the signals of some of these channels."""
         return dataclasses.replace(self, picks=self.picks[list(channels)])
@@ -220,7 +226,7 @@ def as_signals(
 
     ``inst`` is any public form of input, or a :class:`Source` already opened.
     """
-    source = inst if isinstance(inst, Source) else open_source(inst, sfreq)
+    source = open_source(inst, sfreq)
     if picks is None and not source.named:
         picks = slice(None)
     windows = find_windows(source, tmin, tmax, anchor, lookahead)

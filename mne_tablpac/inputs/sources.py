@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import mne
 import numpy as np
 import pandas as pd
+import scipy.sparse
 
 from ..utils.checks import check_number
 
@@ -36,7 +37,9 @@ def open_source(inst: Any, sfreq: float | None) -> Source:
     if sfreq is not None:
         sfreq = check_number("sfreq", sfreq, above=0)
     items = inst if isinstance(inst, list | tuple) and len(inst) else [None]
-    if isinstance(inst, mne.io.BaseRaw):
+    if isinstance(inst, Source):
+        source = inst
+    elif isinstance(inst, mne.io.BaseRaw):
         source = _from_raw(inst)
     elif isinstance(inst, mne.BaseEpochs):
         source = _from_epochs(inst)
@@ -143,6 +146,8 @@ def _from_array(inst: Any, sfreq: float | None) -> Source:
     items = inst if isinstance(inst, list | tuple) else []
     if any(isinstance(item, mne.io.BaseRaw | mne.BaseEpochs) for item in items):
         raise TypeError(f"Expected {forms}. Join several Raw with concatenate_raws.")
+    if scipy.sparse.issparse(inst):
+        raise TypeError(f"Expected {forms}. A sparse matrix is not supported.")
     if np.ma.is_masked(inst):
         raise ValueError("Masked samples cannot be filtered. Drop those epochs first.")
     data = np.asarray(inst)

@@ -70,6 +70,8 @@ def _scored_range(
 ) -> tuple[np.ndarray, np.ndarray]:
     sfreq, first = source.info["sfreq"], source.first_time
     latencies = _latencies(source, anchor)
+    if anchor is not None and tmin is None and tmax is None:
+        raise ValueError("anchor moves a window, and there is none. Give tmin or tmax.")
     # A whole-sample shift gives every epoch's window the same length.
     shift = np.round(latencies * sfreq).astype(int)
     start, stop = np.zeros_like(shift), np.full_like(shift, source.n_times)

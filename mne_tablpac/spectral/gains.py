@@ -50,7 +50,7 @@ def _fir_gain(centre: float, width: float, sfreq: float, n_fft: int) -> np.ndarr
 
     seconds = _fir_seconds(centre, width)
     # Filtering both ways squares the gain; this keeps it a half at the band's edges.
-    half_width = width / 2 + 0.215 / seconds
+    half_width = width / 2 + 0.395 / seconds
     cutoffs = [f for f in (centre - half_width, centre + half_width) if f < sfreq / 2]
     taps = firwin(int(seconds * sfreq) | 1, cutoffs, pass_zero=False, fs=sfreq)
     return np.abs(scipy.fft.rfft(taps, n_fft)) ** 2

@@ -12,8 +12,8 @@ def pad_segments(
     """Cut ``length`` samples from each row, ready for a single-precision FFT.
 
     Row ``i`` is cut from ``firsts[i]``. What lies before 0 or from ``ends[i]`` on is
-    made by odd reflection. The line through the segment's ends is removed, so that the
-    FFT sees no step, and the rest is divided by the scale that is returned with it.
+    made by odd reflection. The segment is centred, so that an offset costs no
+    precision, and divided by the scale that is returned with it.
     """
     segments = np.empty((len(data), length), np.float32)
     scales = np.empty(len(data))
@@ -25,14 +25,11 @@ def pad_segments(
         for i in range(high - low):
             into[i] = known[i] - known[0]
         _reflect_outward(x, low, high)
-        origin, slope = x[0], (x[-1] - x[0]) / (length - 1)
-        for i in range(length):
-            x[i] -= origin + slope * i
-        scales[row] = _mean_magnitude(x)
+        centre, scales[row] = _centre_and_spread(x)
         inverse = 1 / scales[row] if scales[row] > 0 else 0.0
         segment = segments[row]
         for i in range(length):
-            segment[i] = x[i] * inverse
+            segment[i] = (x[i] - centre) * inverse
     return segments, scales
 
 
@@ -57,15 +54,13 @@ def _reflect_outward(x: np.ndarray, low: int, high: int) -> None:
 
 
 @kernel
-def _mean_magnitude(x: np.ndarray) -> float:
-    # Four running totals, because one would wait on each addition in turn.
-    a = b = c = d = 0.0
-    for i in range(len(x) // 4):
-        a += abs(x[4 * i])
-        b += abs(x[4 * i + 1])
-        c += abs(x[4 * i + 2])
-        d += abs(x[4 * i + 3])
-    return (a + b + c + d) / len(x)
+def _centre_and_spread(x: np.ndarray) -> tuple[float, float]:
+    # Any value of the right size will do, so a few samples are enough unless they tie.
+    for stride in (max(len(x) // 64, 1), 1):
+        low, high = x[::stride].min(), x[::stride].max()
+        if high > low:
+            break
+    return (low + high) / 2, high - low
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .panels import finish, make_panels, plain
 
@@ -34,7 +35,7 @@ def plot_distributions(
         panel.axvline(phase * unit, color="C3", label="Preferred phase")
         panel.set(title=plain(title), xlabel="Phase (°); 0 is the peak")
         if polar:
-            panel.locator_params(axis="y", nbins=3)
+            panel.yaxis.set_major_locator(MaxNLocator(3))
         else:
             panel.set(xlim=(-180, 180), xticks=range(-180, 181, 90))
             panel.set(ylabel="Share of mean amplitude")
