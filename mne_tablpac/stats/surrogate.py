@@ -1,0 +1,241 @@
+"""Whether there is coupling at all."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..coupling.plan import CouplingPlan
+from ..inputs.signals import Signals
+from ..utils.checks import (
+    RandomState,
+    check_count,
+    check_flag,
+    check_memory,
+    check_number,
+    check_option,
+    quote,
+)
+from ..utils.log import Verbose, log_level, logger, warn
+from .shuffles import MAX_PERMUTATIONS
+from .site_maps import SiteTotal, describe_maps, fix_seed
+from .subjects import for_each_subject, plan_subjects
+from .surrogate_kinds import KINDS, Scheme, surrogate_maps, swap_sets
+from .surrogate_result import SurrogateTest
+from .surrogate_scores import CORRECTIONS, Verdict, judge
+
+_ENOUGH = 8  # Trials or blocks, for surrogates that keep little of the coupling.
+_FEWEST_TRIALS = 4  # Fewer can be ordered in too few ways to reach p < 0.05.
+_BLOCK_SECONDS = 1.0, 4.0
+_STEADY = 0.1  # Surrogates of noise vary by a fifth of their mean or more.
+
+
+def surrogate_test(
+    inst: Any,
+    *,
+    surrogate: str = "auto",
+    n_surrogates: int = 200,
+    correction: str | None = "max",
+    within: Any = None,
+    block_duration: float | None = None,
+    per_site: bool = True,
+    alpha: float = 0.05,
+    n_jobs: int | None = None,
+    random_state: RandomState = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> SurrogateTest:
+    """Test each cell of a comodulogram against data whose coupling has been broken.
+
+    See :doc:`/methods/surrogates`.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | ndarray | list
+        One subject's data, in any form that :func:`~mne_tablpac.compute_comodulogram`
+        takes, or a list with one such item for each subject. Epochs are pooled.
+    surrogate : str
+        How the coupling is broken, which sets the null hypothesis.
+
+        ``"trial_swap"``
+            Phase comes from one trial and amplitude from another. This keeps evoked
+            structure, so a stimulus-locked response does not count as coupling.
+        ``"time_shift"``
+            Phase is shifted round each window by a random lag: the lag surrogates of
+            Szczepanski et al. (2014). A stimulus-locked response counts as coupling.
+            A shift cannot break the coupling of one strictly periodic signal.
+        ``"block_swap"``
+            After such a shift, blocks of each window are put in a random order. A
+            stimulus-locked response counts as coupling.
+        ``"phase_noise"``
+            Each trial's phase gets a random offset (Bonnefond and Jensen 2015). It asks
+            whether trials share a preferred phase, which a stimulus-locked response
+            also brings about.
+        ``"auto"``
+            Trial swap for 8 epochs or more. Otherwise, as for a Raw, block swap; or
+            time shift if there is under 8 s of data.
+    n_surrogates : int
+        The number of surrogates. No p-value is below ``1 / (n_surrogates + 1)``.
+    correction : "max" | "cluster" | "fdr" | None
+        How each map's p-values are corrected for its cells: by the maximum statistic,
+        by cluster mass, for the false discovery rate, or not at all. They are not
+        corrected for the number of sites.
+    within : str | array-like | list | None
+        For trial swap, each epoch's condition or run, which it then never leaves: a
+        metadata column, an array, or a list with one of those for each subject.
+    block_duration : float | None
+        For block swap, the least length of a block in seconds. None takes a tenth of
+        the data, within 1 to 4 s.
+    per_site : bool
+        If True, test each site. If False, test the mean map of all sites.
+    alpha : float
+        The level at which tables and plots call a cell significant.
+    n_jobs : int | None
+        The number of threads; -1 uses every core. Results do not depend on it.
+    random_state : int | numpy.random.Generator | None
+        The seed of the surrogates, which a subject's sites share.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **options
+        The channel, window, filter and ``method`` options of
+        :func:`~mne_tablpac.compute_comodulogram`.
+
+    Returns
+    -------
+    test : SurrogateTest
+        Corrected p-values and z-values, as ([sites,] phases, amplitudes).
+    """
+    check_option("surrogate", surrogate, ["auto", *KINDS])
+    check_option("correction", correction, CORRECTIONS)
+    count = check_count(
+        "n_surrogates", n_surrogates, minimum=2, maximum=MAX_PERMUTATIONS
+    )
+    if block_duration is not None:
+        block_duration = check_number("block_duration", block_duration, minimum=0.1)
+    settings = {
+        "n_surrogates": count,
+        "correction": correction,
+        "within": within if within is None or isinstance(within, str) else "(array)",
+        "block_duration": block_duration,
+        "per_site": check_flag("per_site", per_site),
+        "alpha": check_number("alpha", alpha, above=0, maximum=1),
+        "random_state": fix_seed(random_state),
+    }
+    with log_level(verbose):
+        plans = plan_subjects(inst, **options)
+        settings["surrogate"] = _choose(surrogate, [plan.signals for plan in plans])
+        withins = for_each_subject(within, len(plans), argument="within")
+        schemes = [_scheme(i, p, withins[i], settings) for i, p in enumerate(plans)]
+        test = _test_each_site if per_site else _test_mean
+        result = SurrogateTest(
+            settings=plans[0].options.as_settings() | settings,
+            **describe_maps(dict(enumerate(plans))),
+            **test(plans, schemes, correction, n_jobs)._asdict(),
+        )
+        _warn_if_unbroken(result)
+    return result
+
+
+def _choose(surrogate: str, subjects: list[Signals]) -> str:
+    """Return one kind for all subjects, so that they are all tested on one null."""
+    if surrogate != "auto":
+        return surrogate
+    if all(signals.n_epochs >= _ENOUGH for signals in subjects):
+        surrogate = "trial_swap"
+    elif all(s.durations.sum() >= _ENOUGH * _BLOCK_SECONDS[0] for s in subjects):
+        surrogate = "block_swap"
+    else:
+        surrogate = "time_shift"
+    logger.info(f"Using {surrogate} surrogates.")
+    return surrogate
+
+
+def _scheme(
+    subject: int, plan: CouplingPlan, within: Any, settings: dict[str, Any]
+) -> Scheme:
+    """Check that a subject's data suit the surrogates, and lay those out."""
+    signals, kind, count = plan.signals, settings["surrogate"], settings["n_surrogates"]
+    for option, owner in ("within", "trial_swap"), ("block_duration", "block_swap"):
+        if settings[option] is not None and kind != owner:
+            raise ValueError(f"{option} is for surrogate={owner!r}, not {kind!r}.")
+    if kind in ("trial_swap", "phase_noise") and signals.n_epochs < _FEWEST_TRIALS:
+        raise ValueError(
+            f"Too few trials: {kind} needs at least {_FEWEST_TRIALS} epochs, got "
+            f"{'a Raw' if signals.is_raw else signals.n_epochs}. Use "
+            'surrogate="block_swap", or cut the data into more epochs.'
+        )
+    n_bytes = 32 * count * np.prod(plan.grid.shape, dtype=float) * plan.grid.n_bins
+    check_memory(n_bytes, "One site's surrogates", "Lower n_surrogates.")
+    runs = pd.Series(np.zeros(signals.n_epochs))
+    if within is not None:
+        runs = signals.values(within, argument="within")
+        if runs.value_counts(dropna=False).max() < _FEWEST_TRIALS:
+            raise ValueError(
+                f"Too few trials to swap: no value of within has {_FEWEST_TRIALS}."
+            )
+    plan.warn_of_limits(pool=True)
+    seconds = signals.durations.sum()
+    if (
+        kind in ("time_shift", "block_swap")
+        and max(signals.n_epochs, seconds) < _ENOUGH
+    ):
+        warn(
+            f"Shifts within {seconds:.3g} s of data mostly rotate a rhythm's coupling "
+            "and do not break it, so real coupling may be missed. Use more data."
+        )
+    block = settings["block_duration"] or float(np.clip(seconds / 10, *_BLOCK_SECONDS))
+    sets = swap_sets(signals.durations, runs)
+    return Scheme(kind, count, settings["random_state"], subject, block, sets)
+
+
+def _test_each_site(
+    plans: list[CouplingPlan],
+    schemes: list[Scheme],
+    correction: str | None,
+    n_jobs: int | None,
+) -> Verdict:
+    def test(scheme: Scheme, plan: CouplingPlan) -> Verdict:
+        return judge(surrogate_maps(plan, scheme), correction)
+
+    verdicts = [
+        verdict
+        for plan, scheme in zip(plans, schemes, strict=True)
+        for verdict in plan.map_channels(partial(test, scheme), n_jobs, "Surrogates")
+    ]
+    return Verdict(*map(np.array, zip(*verdicts, strict=True)))
+
+
+def _test_mean(
+    plans: list[CouplingPlan],
+    schemes: list[Scheme],
+    correction: str | None,
+    n_jobs: int | None,
+) -> Verdict:
+    running = SiteTotal()
+    for plan, scheme in zip(plans, schemes, strict=True):
+        work = partial(surrogate_maps, scheme=scheme)
+        for maps in plan.map_channels(work, n_jobs, "Surrogates"):
+            running.add(maps)
+    return judge(running.mean(), correction)
+
+
+def _warn_if_unbroken(result: SurrogateTest) -> None:
+    """Warn where every surrogate reproduces a site's strongest coupling."""
+    settings = result.settings
+    if not settings["per_site"] or settings["n_surrogates"] < 10:
+        return
+    values, means, spreads = (
+        maps.reshape(len(maps), -1)
+        for maps in (result.values, result.surrogate_mean, result.surrogate_sd)
+    )
+    peaks = np.arange(len(values)), np.nan_to_num(values).argmax(axis=1)
+    kept = spreads[peaks] < _STEADY * means[peaks]
+    kept &= values[peaks] < (1 + 3 * _STEADY) * means[peaks]
+    if kept.any():
+        warn(
+            f"The {settings['surrogate']} surrogates keep the strongest coupling of "
+            f"{quote(np.array(result.ch_names)[kept])}, so it cannot be significant. "
+            "Shifting cannot break a strictly periodic signal, nor swapping a response "
+            "that repeats in every trial. A simulated rhythm should drift in phase."
+        )

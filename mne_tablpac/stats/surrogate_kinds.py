@@ -1,0 +1,166 @@
+"""The ways to break the link between phase and amplitude, and the choice among them.
+
+Each kind takes one site's filtered windows a batch at a time, so memory is bounded, and
+yields the batch's pooled sums: as observed, and then for each surrogate.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..coupling.plan import CouplingPlan
+from .shuffles import draw_orders
+from .site_maps import subject_rng
+
+_MOST_IN_SET = 64  # Trials swap inside sets of up to this many, which stay in cache.
+_FEWEST_IN_SET = 8
+_SAME_LENGTH = 1.02
+
+
+@dataclasses.dataclass(frozen=True)
+class Scheme:
+    """One subject's surrogates. They follow from these fields and the windows alone."""
+
+    kind: str
+    n_surrogates: int
+    seed: int
+    subject: int
+    block_duration: float
+    sets: np.ndarray  # For each epoch, the set of trials that it swaps with.
+
+
+Kind: TypeAlias = Callable[
+    [CouplingPlan, Scheme, np.random.Generator], Iterator[np.ndarray]
+]
+
+
+def surrogate_maps(plan: CouplingPlan, scheme: Scheme) -> np.ndarray:
+    """Return one site's observed map and then its surrogates: (1 + n, phases, amps)."""
+    total: Any = 0.0
+    for sums in KINDS[scheme.kind](
+        plan, scheme, subject_rng(scheme.seed, scheme.subject)
+    ):
+        total += sums
+    return plan.value(total)
+
+
+def swap_sets(durations: np.ndarray, runs: Any) -> np.ndarray:
+    """Return the set that each trial swaps within: one run, and like lengths."""
+    sets, count = np.empty(len(durations), int), 0
+    codes = pd.factorize(runs, use_na_sentinel=False)[0]
+    for code in np.unique(codes):
+        for trials in _of_like_length(np.flatnonzero(codes == code), durations):
+            for part in np.array_split(trials, -(-len(trials) // _MOST_IN_SET)):
+                sets[part], count = count, count + 1
+    return sets
+
+
+def _of_like_length(trials: np.ndarray, durations: np.ndarray) -> Iterator[np.ndarray]:
+    trials = trials[np.argsort(durations[trials], kind="stable")]
+    while len(trials):
+        size = np.count_nonzero(
+            durations[trials] <= durations[trials[0]] * _SAME_LENGTH
+        )
+        size = max(size, _FEWEST_IN_SET)
+        if len(trials) - size < _FEWEST_IN_SET:
+            size = len(trials)
+        yield np.sort(trials[:size])
+        trials = trials[size:]
+
+
+def _whole_epochs(plan: CouplingPlan) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Yield each epoch's number, slow series and fast series."""
+    rows = (row for piece in plan.pieces() for row in zip(*piece, strict=True))
+    for epoch, parts in itertools.groupby(rows, lambda row: row[0]):
+        _, slow, fast = zip(*parts, strict=True)
+        yield epoch, np.concatenate(slow), np.concatenate(fast)
+
+
+def _trial_swap(
+    plan: CouplingPlan, scheme: Scheme, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    sizes = np.bincount(scheme.sets)
+    waiting: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
+    for epoch, *series in _whole_epochs(plan):
+        number = scheme.sets[epoch]
+        waiting.setdefault(number, []).append(tuple(series))
+        if len(waiting[number]) == sizes[number]:
+            trials = waiting.pop(number)
+            n_times = min(len(slow) for slow, _ in trials)
+            slow, fast = (np.stack([t[i][:n_times] for t in trials]) for i in (0, 1))
+            orders = draw_orders(rng, scheme.n_surrogates, len(trials))
+            yield _add_up_each(plan, slow, fast, (slow[order] for order in orders))
+
+
+def _time_shift(
+    plan: CouplingPlan, scheme: Scheme, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    return _block_swap(plan, dataclasses.replace(scheme, block_duration=np.inf), rng)
+
+
+def _block_swap(
+    plan: CouplingPlan, scheme: Scheme, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    for _, slow, fast in plan.pieces():
+        n_blocks = max(1, int(slow.shape[1] / plan.rate / scheme.block_duration + 0.01))
+        moved = (_rearranged(slow, n_blocks, rng) for _ in range(scheme.n_surrogates))
+        yield _add_up_each(plan, slow, fast, moved)
+
+
+def _rearranged(
+    slow: np.ndarray, n_blocks: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Shift each row round by its own lag, and put its blocks in a random order."""
+    n_rows, n_times = slow.shape[:2]
+    # Lags near 0 stay in. Without them the surrogates of a short window resemble each
+    # other more than they resemble the data, and noise becomes significant.
+    times = np.arange(n_times) + rng.integers(n_times, size=(n_rows, 1))
+    if n_blocks > 1:
+        blocks = np.array_split(np.arange(n_times), n_blocks)
+        for row in times:
+            row[:] = row[np.concatenate([blocks[i] for i in rng.permutation(n_blocks)])]
+    samples = times % n_times + n_times * np.arange(n_rows)[:, np.newaxis]
+    return slow.reshape(n_rows * n_times, -1).take(samples, axis=0)
+
+
+def _phase_noise(
+    plan: CouplingPlan, scheme: Scheme, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    turns = rng.random((plan.signals.n_epochs, scheme.n_surrogates))
+    for epochs, slow, fast in plan.pieces():
+        if np.iscomplexobj(slow):
+            factors = np.exp(2j * np.pi * turns[epochs].T).astype(slow.dtype)
+            moved = (slow * factor[:, np.newaxis, np.newaxis] for factor in factors)
+            yield _add_up_each(plan, slow, fast, moved)
+        else:
+            yield _rotated_bins(plan.add_up(slow, fast, pool=False), turns[epochs])
+
+
+def _rotated_bins(sums: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Pool binned sums with each trial's bins moved round by whole steps."""
+    n_bins = sums.shape[2]
+    total = np.zeros((1 + turns.shape[1], *sums.shape[1:]))
+    for trial, steps in zip(sums, (turns * n_bins).astype(int), strict=True):
+        rolled = np.stack([np.roll(trial, step, axis=1) for step in range(n_bins)])
+        total += rolled[np.r_[0, steps]]
+    return total
+
+
+def _add_up_each(
+    plan: CouplingPlan, slow: np.ndarray, fast: np.ndarray, moved: Iterator[np.ndarray]
+) -> np.ndarray:
+    # The phases move, and not the amplitudes, because they are the smaller array.
+    versions = itertools.chain([slow], moved)
+    return np.concatenate([plan.add_up(each, fast, pool=True) for each in versions])
+
+
+KINDS: dict[str, Kind] = {
+    "trial_swap": _trial_swap,
+    "time_shift": _time_shift,
+    "block_swap": _block_swap,
+    "phase_noise": _phase_noise,
+}
