@@ -1,3 +1,13 @@
 """Inference on coupling, power and behaviour, for one subject or several."""
 
-__all__ = []
+from .contrast import compare_comodulograms
+from .contrast_result import ComodulogramContrast
+from .surrogate import surrogate_test
+from .surrogate_result import SurrogateTest
+
+__all__ = [
+    "ComodulogramContrast",
+    "SurrogateTest",
+    "compare_comodulograms",
+    "surrogate_test",
+]
