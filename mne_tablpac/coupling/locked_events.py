@@ -1,0 +1,228 @@
+"""Finding a slow wave's peaks and troughs, and adding up what surrounds them."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..inputs.signals import Signals, Traces, as_signals
+from ..spectral.bank import cumulative_spectrum, make_bank
+from ..utils.checks import check_memory, check_number, check_option, check_range
+from ..utils.log import logger, progress_bar
+from ..utils.parallel import thread_map
+from .grid import Grid, make_grid
+
+Output = TypeVar("Output")
+
+_DEFAULT_AMP_FREQS = np.arange(30.0, 141.0, 2.0)
+_LAGS_PER_CYCLE = 24
+_MOST_CYCLES = 20
+
+
+class LockedSums(NamedTuple):
+    """One channel's totals over each epoch's events."""
+
+    power: np.ndarray  # (epochs, amplitudes, lags)
+    wave: np.ndarray  # (epochs, lags)
+    counts: np.ndarray  # (epochs,)
+    slow_power: np.ndarray  # (epochs,): the mean over the window, events or not.
+    flipped: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class LockingPlan:
+    """An input, its filters and the rule for events, all checked."""
+
+    signals: Signals
+    grid: Grid
+    lags: np.ndarray  # Seconds, the same at any sampling rate.
+    at_trough: bool
+    flank_tolerance: float | None
+    polarity_bands: np.ndarray | None  # A mask over the amplitude bands.
+
+    def map_channels(
+        self, function: Callable[[LockedSums], Output], n_jobs: int | None
+    ) -> Iterator[Output]:
+        """Yield ``function`` of each channel's sums, in order."""
+        channels = self.signals.by_channel()
+        with progress_bar(len(self.signals.picks), "Locked power") as bar:
+            for output in thread_map(
+                lambda one: function(self._channel_sums(one)), channels, n_jobs
+            ):
+                yield output
+                bar.update()
+
+    def _channel_sums(self, signals: Signals) -> LockedSums:
+        # Inverting a signal swaps its peaks and troughs, so alignment needs both.
+        aligned = self.polarity_bands is not None
+        kinds = [False, True] if aligned else [self.at_trough]
+        shape = len(kinds), signals.n_epochs, self.grid.shape[1] + 2, len(self.lags)
+        check_memory(8 * math.prod(shape), "One channel's sums", "Use fewer amp_freqs.")
+        totals, slow_power = np.zeros(shape), np.zeros(signals.n_epochs)
+        reach = max(self.grid.phase.reach, self.grid.amp.reach)
+        margin = reach + self._context * self.grid.step
+        for block in signals.blocks(margin=margin, step=self.grid.step):
+            sums, energy = self._block_sums(block.traces(0), kinds)
+            totals[:, block.epochs] += sums
+            slow_power[block.epochs] += energy / signals.durations[block.epochs]
+        flipped = aligned and self._is_inverted(totals)
+        kept = totals[int(self.at_trough != flipped) if aligned else 0]
+        wave = -kept[:, -2] if flipped else kept[:, -2]
+        counts = np.rint(kept[:, -1, 0]).astype(int)
+        return LockedSums(kept[:, :-2], wave, counts, slow_power, flipped)
+
+    @property
+    def _rate(self) -> float:
+        return self.signals.sfreq / self.grid.step
+
+    @property
+    def _context(self) -> int:
+        """The filtered samples needed on either side of an event."""
+        return math.ceil(max(self.lags[-1], 1 / self.grid.phase.freqs[0]) * self._rate)
+
+    def _block_sums(
+        self, traces: Traces, kinds: list[bool]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return (kinds, rows, [*bands, wave, count], lags), and the slow energy."""
+        grid, step, context = self.grid, self.grid.step, self._context + 2
+        wide = traces.widened(context * step, context * step)
+        signal, scale = grid.phase.analytic(wide, step)
+        slow, spectrum = (
+            signal[:, 0] * scale[:, np.newaxis],
+            cumulative_spectrum(traces),
+        )
+        power = grid.amp.power(wide, step)
+        extras = np.stack([slow.real, np.ones(slow.shape)], axis=1)
+        series = np.concatenate([power, extras], axis=1)
+        # Events lie in the window, and have recorded samples at every lag.
+        offsets = self.lags * self._rate
+        first = np.maximum(context, offsets[-1] - wide.starts / step)
+        last = (wide.ends - 1 - wide.starts) / step - offsets[-1]
+        last = np.minimum(context + traces.n_times / step, last)
+        last[~grid.phase.holds_power(spectrum)[:, 0]] = -1
+        sums = []
+        for at_trough in kinds:
+            rows, places = self._events(-slow if at_trough else slow)
+            kept = (places >= first[rows]) & (places < last[rows])
+            around = places[kept, np.newaxis] + offsets
+            sums.append(series @ _weights(rows[kept], around, slow.shape))
+        sums_by_kind = np.array(sums)
+        sums_by_kind[:, :, :-2] *= grid.amp.holds_power(spectrum)[..., np.newaxis]
+        mean_square = np.mean(np.abs(slow[:, context:-context]) ** 2, axis=1) / 2
+        return sums_by_kind, mean_square * traces.n_times / self.signals.sfreq
+
+    def _events(self, slow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the row and place of each peak that passes the flanking check."""
+        rows, places = _peaks(slow)
+        if self.flank_tolerance is None:
+            return rows, places
+        # On one axis for all rows, far enough apart that no row can flank another.
+        stride, period = 2 * slow.shape[1], self._rate / self.grid.phase.freqs[0]
+        trough_rows, troughs = _peaks(-slow)
+        troughs, peaks = trough_rows * stride + troughs, rows * stride + places
+        troughs = np.r_[-np.inf, troughs, np.inf]
+        following = np.searchsorted(troughs, peaks)
+        gaps = np.array([peaks - troughs[following - 1], troughs[following] - peaks])
+        kept = (np.abs(gaps / period - 0.5) <= self.flank_tolerance).all(axis=0)
+        return rows[kept], places[kept]
+
+    def _is_inverted(self, totals: np.ndarray) -> bool:
+        """Tell whether the reference bands are stronger at troughs than at peaks."""
+        pooled = totals[..., len(self.lags) // 2].sum(axis=1)
+        if not pooled[:, -1].all():
+            return False
+        peak, trough = pooled[:, :-2][:, self.polarity_bands] / pooled[:, -1:]
+        both = np.where(peak + trough > 0, peak + trough, 1.0)
+        return bool(np.sum((trough - peak) / both) > 0)
+
+
+def _peaks(slow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows, and fractional samples, at which phase rises through 0."""
+    phase = np.angle(slow)
+    before, after = phase[:, :-1], phase[:, 1:]
+    rising = (before < 0) & (after >= 0) & (after - before < np.pi)
+    rows, samples = np.nonzero(rising)
+    return rows, samples + before[rising] / (before[rising] - after[rising])
+
+
+def _weights(rows: np.ndarray, places: np.ndarray, shape: Any) -> np.ndarray:
+    """Return (rows, samples, lags), which interpolates a series and adds its events.
+
+    ``places`` is (events, lags), in fractional samples.
+    """
+    n_lags, below = places.shape[1], places.astype(int)
+    cells = ((rows[:, np.newaxis] * shape[1] + below) * n_lags + range(n_lags)).ravel()
+    share = (places - below).ravel()
+    size = math.prod(shape) * n_lags
+    weights = np.bincount(np.r_[cells, cells + n_lags], np.r_[1 - share, share], size)
+    return weights.reshape(*shape, n_lags)
+
+
+def plan_locking(
+    inst: Any,
+    *,
+    phase_freq: float,
+    lock: str,
+    max_lag: float | None,
+    flank_tolerance: float | None,
+    polarity_band: tuple[float, float] | None,
+    amp_freqs: Any,
+    phase_fwhm: float | None,
+    amp_fwhm: float,
+    filters: str,
+    n_cycles: tuple[int, int],
+    **window: Any,
+) -> LockingPlan:
+    """Check the options of ``compute_locked_power``, and read no samples yet."""
+    check_option("lock", lock, ("peak", "trough"))
+    phase_freq = check_number("phase_freq", phase_freq, above=0)
+    if flank_tolerance is not None:
+        check_number("flank_tolerance (cycles)", flank_tolerance, above=0, maximum=0.5)
+    max_lag = 1 / phase_freq if max_lag is None else max_lag
+    check_number("max_lag (s)", max_lag, above=0, maximum=_MOST_CYCLES / phase_freq)
+    signals = as_signals(inst, **window)
+    if amp_freqs is None:
+        amp_fwhm = check_number("amp_fwhm", amp_fwhm, above=0)
+        amp_freqs = _default_amp_freqs(signals.sfreq, filters, amp_fwhm, n_cycles)
+    grid = make_grid(
+        signals.sfreq,
+        phase_freqs=phase_freq,
+        amp_freqs=amp_freqs,
+        phase_fwhm=2 * phase_freq / 3 if phase_fwhm is None else phase_fwhm,
+        amp_fwhm=amp_fwhm,
+        filters=filters,
+        n_cycles=n_cycles,
+        n_bins=2,
+    )
+    grid.warn_of_limits(signals.durations.sum(), signals.source.info["lowpass"])
+    n_lags = math.ceil(max_lag * phase_freq * _LAGS_PER_CYCLE - 1e-9)
+    lags = np.arange(-n_lags, n_lags + 1) * max_lag / n_lags
+    bands = None if polarity_band is None else _polarity_bands(polarity_band, grid)
+    return LockingPlan(signals, grid, lags, lock == "trough", flank_tolerance, bands)
+
+
+def _default_amp_freqs(
+    sfreq: float, filters: str, width: float, n_cycles: Any
+) -> np.ndarray:
+    freqs = _DEFAULT_AMP_FREQS
+    bank = make_bank(filters, sfreq, freqs, width, np.ravel(n_cycles)[-1])
+    fits = freqs + np.array(bank.widths) / 2 <= sfreq / 2
+    if fits.all() or not fits.any():  # The grid explains why none fits.
+        return freqs
+    logger.info(
+        f"At {sfreq:g} Hz the default amp_freqs stop at {freqs[fits][-1]:g} Hz."
+    )
+    return freqs[fits]
+
+
+def _polarity_bands(band: tuple[float, float], grid: Grid) -> np.ndarray:
+    low, high = check_range("polarity_band", band)
+    mask = (grid.amp_freqs >= low) & (grid.amp_freqs <= high)
+    if not mask.any():
+        raise ValueError(
+            f"polarity_band={band!r} holds none of amp_freqs, which run from "
+            f"{grid.amp_freqs[0]:g} to {grid.amp_freqs[-1]:g} Hz. Widen one of them."
+        )
+    return mask

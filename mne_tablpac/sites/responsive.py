@@ -1,0 +1,226 @@
+"""Sites whose high gamma rises after an event (Szczepanski et al. 2014)."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import stdtr
+
+from ..coupling.channel_result import ChannelResult, plain_settings
+from ..inputs.signals import as_signals
+from ..spectral.bank import decimation_step
+from ..spectral.ersp import baseline_signals
+from ..spectral.power import (
+    check_power_band,
+    mean_power,
+    power_traces,
+    warn_of_flat,
+    warn_of_lowpass,
+)
+from ..stats.shuffles import fdr
+from ..utils.checks import check_number
+from ..utils.log import Verbose, log_level
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TRACE_RATE = 100.0
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class ResponsiveSites(ChannelResult):
+    """Each channel's test for a rise in power, with its single trials.
+
+    Attributes
+    ----------
+    info : mne.Info
+        The channels that were tested.
+    t_values : ndarray, shape (channels,)
+        The paired t of the window against the baseline.
+    p_values : ndarray, shape (channels,)
+        One-tailed, and adjusted for the false discovery rate over the channels.
+    changes : ndarray, shape (channels,)
+        The change of mean power from the baseline, so that 1 is a doubling.
+    times : ndarray
+        The traces' seconds from the epochs' zero.
+    latencies : ndarray, shape (epochs,) | None
+        The values of ``sort_by``, in seconds.
+    settings : dict
+        Every option that the result was computed with.
+    """
+
+    t_values: np.ndarray
+    p_values: np.ndarray
+    changes: np.ndarray
+    times: np.ndarray
+    latencies: np.ndarray | None
+    _traces: np.ndarray
+
+    @property
+    def responsive(self) -> list[str]:
+        """The channels whose adjusted p-value is below ``alpha``, to pass as picks."""
+        return np.array(self.ch_names)[self.p_values < self.settings["alpha"]].tolist()
+
+    def get_data(self, picks: Any = None) -> np.ndarray:
+        """Return each trial's power, as its change from that trial's baseline.
+
+        Parameters
+        ----------
+        picks : str | list | slice | None
+            The channels. None is all.
+
+        Returns
+        -------
+        traces : ndarray, shape (epochs, channels, times)
+            In the epochs' own order. 0 is the baseline, and 1 is twice its power.
+        """
+        return self._traces[:, self._indices(picks)].astype(float)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return ``change``, ``t_value``, ``p_value`` and ``responsive`` by channel."""
+        return pd.DataFrame(
+            {
+                "channel": self.ch_names,
+                "change": self.changes,
+                "t_value": self.t_values,
+                "p_value": self.p_values,
+                "responsive": self.p_values < self.settings["alpha"],
+            }
+        )
+
+    def plot(
+        self, *, picks: Any = None, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Stack each channel's single trials, sorted and marked by their latency.
+
+        Parameters
+        ----------
+        picks : str | list | slice | None
+            The channels. None is all.
+        axes : Axes | list of Axes | None
+            One for each channel. None makes a new figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.ersp import plot_trials
+
+        return plot_trials(
+            100 * self.get_data(picks).swapaxes(0, 1),
+            self.times,
+            self.latencies,
+            titles=self._names(picks),
+            label="{:g}–{:g} Hz power change (%)".format(*self.settings["band"]),
+            axes=axes,
+            show=show,
+        )
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "responsive": f"{len(self.responsive)} of {len(self.ch_names)} channels",
+            "band": "{:g}–{:g} Hz".format(*self.settings["band"]),
+            "epochs": str(len(self._traces)),
+        }
+
+
+def find_responsive_sites(
+    epochs: Any,
+    *,
+    band: str | tuple[float, float] = (70.0, 250.0),
+    baseline: tuple[float, float] = (-0.55, -0.05),
+    alpha: float = 0.01,
+    sort_by: str | ArrayLike | None = None,
+    sfreq: float | None = None,
+    picks: Any = None,
+    tmin: float = 0.05,
+    tmax: float = 0.55,
+    anchor: str | ArrayLike | None = None,
+    lookahead: bool = True,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> ResponsiveSites:
+    """Find the channels whose power rises above baseline, by a paired t-test.
+
+    Parameters
+    ----------
+    epochs : Epochs | list of Epochs | list of SourceEstimate | ndarray
+        The trials. An array is (epochs, channels, times), and its time starts at 0.
+    band : str | tuple of float
+        A range in Hz, or a name that :class:`BandPowerTransformer` knows.
+    baseline : tuple of float
+        Its start and end in seconds from the epochs' zero, whatever the anchor.
+    alpha : float
+        The false discovery rate over channels.
+    sort_by : str | array-like | None
+        A metadata column, or one latency for each epoch in seconds from its zero, by
+        which ``plot`` sorts the trials. It has no effect on the test.
+    sfreq : float | None
+        The sampling rate in Hz. Only an array needs it.
+    picks : str | list | slice | None
+        The channels. None takes the good data channels.
+    tmin, tmax : float
+        The window of the response in seconds, ``tmax`` excluded.
+    anchor : str | array-like | None
+        A metadata column, or one latency for each epoch, from which the window counts.
+    lookahead : bool
+        If False, neither the window nor the baseline sees past its own end. The traces
+        always cover the whole epoch.
+    n_jobs : int | None
+        The number of threads.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    sites : ResponsiveSites
+        The tests, the names of the ``responsive`` channels, and single-trial traces.
+    """
+    alpha = check_number("alpha", alpha, above=0, maximum=1)
+    window: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "anchor": anchor}
+    window |= {"sfreq": sfreq, "picks": picks, "lookahead": lookahead}
+    with log_level(verbose):
+        signals = as_signals(epochs, **window)
+        resting = baseline_signals(signals, baseline, lookahead)
+        edges = check_power_band(band, signals.sfreq)
+        warn_of_lowpass(signals, edges)
+        latencies = None
+        if sort_by is not None:
+            latencies = signals.numbers(sort_by, argument="sort_by")
+        before, after = (
+            mean_power(part, [edges], n_jobs=n_jobs)[..., 0]
+            for part in (resting, signals)
+        )
+        is_flat = np.isnan(after - before).any(axis=0)
+        warn_of_flat(signals.ch_names, is_flat, "Those trials are left out.")
+        whole = as_signals(signals.source, picks=signals.picks)
+        step = decimation_step(signals.sfreq, _TRACE_RATE)
+        traces = power_traces(whole, edges, step=step, n_jobs=n_jobs)
+    t_values, p_values, changes = _test_rise(before, after)
+    return ResponsiveSites(
+        settings=plain_settings(
+            band=edges, baseline=baseline, alpha=alpha, sort_by=sort_by, **window
+        ),
+        info=signals.make_info(),
+        t_values=t_values,
+        p_values=np.nan_to_num(fdr(p_values), nan=1.0),
+        changes=changes,
+        times=whole.window_times(None, step),
+        latencies=latencies,
+        _traces=(traces / before[..., np.newaxis] - 1).astype(np.float32),
+    )
+
+
+def _test_rise(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return t, one-tailed p and the relative change for (epochs, channels)."""
+    rise = pd.DataFrame(after - before)  # Its statistics skip flat trials' NaN.
+    error = rise.sem()
+    t_values = (rise.mean() / error.where(error > 0)).to_numpy(copy=True)
+    changes = rise.mean() / pd.DataFrame(before).where(rise.notna()).mean()
+    p_values = stdtr(rise.count().to_numpy() - 1, -t_values)
+    return t_values, p_values, changes.to_numpy(copy=True)

@@ -1,0 +1,91 @@
+"""Power averaged over trials, and the spread of that average in a baseline."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ..inputs.signals import Signals
+from ..inputs.windows import find_windows
+from ..utils.checks import check_number, check_option, check_range
+from ..utils.log import logger, progress_bar
+from ..utils.parallel import thread_map
+from .bank import FilterBank, cumulative_spectrum, make_bank
+
+DEFAULT_FREQS = np.geomspace(1.0, 250.0, 44)
+
+
+def ersp_bank(sfreq: float, freqs: Any, relative_fwhm: float, kind: str) -> FilterBank:
+    """Return bands whose widths are in proportion to their centres."""
+    check_option("filters", kind, ("wavelet", "fir"))
+    share = check_number("relative_fwhm", relative_fwhm, above=0, maximum=1)
+    limit = sfreq / 2 / (1 + share / 2)
+    if freqs is None:
+        freqs = DEFAULT_FREQS[: max(1, np.searchsorted(DEFAULT_FREQS, limit, "right"))]
+        if len(freqs) < len(DEFAULT_FREQS):
+            logger.info(
+                f"At {sfreq:g} Hz the default freqs stop at {freqs[-1]:.0f} Hz."
+            )
+    freqs = np.atleast_1d(np.asarray(freqs, dtype=float))
+    if freqs.ndim != 1 or not freqs.size or not (np.diff(freqs, prepend=0) > 0).all():
+        raise ValueError(f"freqs must be above 0 Hz and increasing, got {freqs}.")
+    if freqs[-1] > limit:
+        raise ValueError(
+            f"freqs has {freqs[-1]:g} Hz, and at this width and sampling rate the "
+            f"limit is {limit:.4g} Hz. Lower freqs or relative_fwhm."
+        )
+    return make_bank(kind, sfreq, freqs, share * freqs)
+
+
+def baseline_signals(signals: Signals, baseline: Any, lookahead: bool) -> Signals:
+    """Return the same trials' baseline, which is counted from the epochs' zero."""
+    if signals.n_epochs < 2 or signals.in_pieces:
+        raise ValueError(
+            "A change from baseline needs at least 2 epochs, with a window under a "
+            "minute. Cut the recording into Epochs around the events."
+        )
+    start, stop = check_range("baseline", baseline)
+    try:
+        windows = find_windows(signals.source, start, stop, None, lookahead)
+    except ValueError as error:
+        raise ValueError(f"baseline={baseline!r} cannot be used. {error}") from None
+    return dataclasses.replace(signals, windows=windows)
+
+
+def power_and_baseline(
+    signals: Signals, baseline: Signals, bank: FilterBank, step: int, n_jobs: int | None
+) -> tuple[np.ndarray, ...]:
+    """Return mean power (channels, bands, times), and its baseline's mean and SD.
+
+    Those are of the mean of as many baseline samples as there are trials, drawn with
+    replacement. Both are known exactly, so nothing is drawn.
+    """
+
+    def measure(channel: Signals) -> tuple[np.ndarray, ...]:
+        power, _, count = _moments(channel, bank, step)
+        before = dataclasses.replace(channel, windows=baseline.windows)
+        level, square, _ = _moments(before, bank, step)
+        mean = level.mean(axis=1)
+        variance = square.mean(axis=1) - mean**2
+        variance[~(variance > 1e-10 * mean**2)] = np.nan
+        return power, mean, np.sqrt(variance / count)
+
+    channels = []
+    with progress_bar(len(signals.picks), "ERSP") as bar:
+        for output in thread_map(measure, signals.by_channel(), n_jobs):
+            channels.append(output)
+            bar.update()
+    return tuple(map(np.array, zip(*channels, strict=True)))
+
+
+def _moments(channel: Signals, bank: FilterBank, step: int) -> tuple[np.ndarray, ...]:
+    """Return the mean power and its mean square, and each band's count of trials."""
+    total, squares, count = np.zeros(1), np.zeros(1), np.zeros(1)
+    for block in channel.blocks(margin=bank.reach, step=step):
+        traces = block.traces(0)
+        usable = bank.holds_power(cumulative_spectrum(traces))
+        power = bank.power(traces, step) * usable[..., np.newaxis]
+        total, squares = total + power.sum(axis=0), squares + (power**2).sum(axis=0)
+        count = count + usable.sum(axis=0)
+    count[count == 0] = np.nan
+    return total / count[:, np.newaxis], squares / count[:, np.newaxis], count

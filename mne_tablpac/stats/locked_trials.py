@@ -1,0 +1,117 @@
+"""Each trial's locked power and its condition, ready for a contrast."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..coupling.locked import NO_EVENTS
+from ..coupling.locked_events import LockedSums, LockingPlan
+from ..utils.checks import quote
+from ..utils.log import logger, warn
+
+
+class Trials(NamedTuple):
+    """One subject's usable trials, averaged over channels."""
+
+    maps: np.ndarray  # (trials, amplitudes, lags), as changes from each band's mean
+    in_first: np.ndarray
+    wave: np.ndarray
+    flipped: list[str]
+    leak: np.ndarray  # (amplitudes,): the most that the slow band adds to a difference
+
+
+def check_same_axes(plans: list[LockingPlan]) -> None:
+    """Raise unless every subject has trials, and the same bands."""
+    for index, plan in enumerate(plans):
+        if plan.signals.is_raw:
+            raise ValueError("A contrast needs trials. Cut the Raw into Epochs.")
+        if plan.grid.amp.freqs != plans[0].grid.amp.freqs:
+            raise ValueError(
+                f"Subjects 0 and {index} have different bands. Give amp_freqs that "
+                "every sampling rate allows."
+            )
+
+
+def read_conditions(
+    plans: list[LockingPlan], labels: list[Any], conditions: Any
+) -> tuple[list[Any], list[Any]]:
+    """Return the two conditions, and for each subject their (2, epochs) masks."""
+    if labels[0] is None:
+        if conditions is not None:
+            raise ValueError("by=None compares high with low power. Drop conditions.")
+        return ["high power", "low power"], labels
+    columns = [
+        plan.signals.values(label, argument="by")
+        for plan, label in zip(plans, labels, strict=True)
+    ]
+    found = pd.concat(columns).dropna().drop_duplicates().sort_values().tolist()
+    names = found if conditions is None else pd.Series(conditions).tolist()
+    if len(names) != 2 or names[0] == names[1] or not set(names) <= set(found):
+        raise ValueError(
+            f"A contrast needs two conditions, and by has {quote(found)}. Name two of "
+            "them as conditions=(first, second)."
+        )
+    return names, [np.array([c.isin([name]) for name in names]) for c in columns]
+
+
+def collect_trials(
+    plan: LockingPlan, groups: np.ndarray | None, relative: bool, n_jobs: int | None
+) -> Trials:
+    """Return the trials of two groups, or with None those of high and low power."""
+    n_epochs, n_lags = plan.signals.n_epochs, len(plan.lags)
+    chosen = np.ones(n_epochs, bool) if groups is None else groups.any(axis=0)
+    maps, wave = np.zeros((n_epochs, plan.grid.shape[1], n_lags)), np.zeros(n_lags)
+    n_channels, slow_power = np.zeros(n_epochs), np.zeros(n_epochs)
+    leaks, flipped, empty = np.zeros(maps.shape[:2]), [], []
+    channels = plan.map_channels(lambda sums: sums, n_jobs)
+    for name, sums in zip(plan.signals.ch_names, channels, strict=True):
+        used = chosen & (sums.counts > 0)
+        if not used.any():
+            empty.append(name)
+            continue
+        maps[used] += _changes(sums, used, relative)
+        slow_power[used] += sums.slow_power[used] / sums.slow_power[used].mean()
+        leaks[used] += _leaks(plan, sums, used)
+        n_channels += used
+        total = sums.wave[used].sum(axis=0)
+        wave += total / np.abs(total).max()
+        flipped += [name] * sums.flipped
+    used = n_channels > 0
+    if groups is None:
+        in_first = _upper_half(slow_power[used] / n_channels[used])
+    else:
+        in_first = groups[0, used]
+    if min(counts := (in_first.sum(), (~in_first).sum())) < 2:
+        raise ValueError(
+            "Each condition needs at least 2 trials with an event, got "
+            f"{counts[0]} and {counts[1]}. {NO_EVENTS}"
+        )
+    if empty:
+        warn(f"No events in {quote(empty)}, which the contrast leaves out. {NO_EVENTS}")
+    logger.info(f"{used.sum()} of {chosen.sum()} trials hold an event.")
+    maps = maps[used] / n_channels[used, np.newaxis, np.newaxis]
+    leaks = leaks[used] / n_channels[used, np.newaxis]
+    leak = leaks[in_first].mean(axis=0) - leaks[~in_first].mean(axis=0)
+    wave /= len(plan.signals.picks) - len(empty)
+    return Trials(maps, in_first, wave, flipped, leak)
+
+
+def _leaks(plan: LockingPlan, sums: LockedSums, used: np.ndarray) -> np.ndarray:
+    """Bound the share of each band that is the slow wave, as (trials, amplitudes)."""
+    [centre], [width] = plan.grid.phase.freqs, plan.grid.phase.widths
+    gains = plan.grid.amp.gain_at(centre + width * np.linspace(-0.5, 0.5, 9))
+    level = sums.power[used].sum(axis=0).mean(axis=1) / sums.counts[used].sum()
+    shares = (gains**2).max(axis=1) / np.where(level > 0, level, np.nan)
+    return np.outer(sums.slow_power[used], shares)
+
+
+def _changes(sums: LockedSums, used: np.ndarray, relative: bool) -> np.ndarray:
+    """Return each trial's mean map without its unit, by a rule blind to conditions."""
+    power = sums.power[used] / sums.counts[used, np.newaxis, np.newaxis]
+    level = power.mean(axis=2 if relative else (0, 2), keepdims=True)
+    return power / np.where(level > 0, level, np.nan) - 1
+
+
+def _upper_half(values: np.ndarray) -> np.ndarray:
+    return np.argsort(np.argsort(values)) >= len(values) / 2

@@ -1,0 +1,108 @@
+"""Maps over time: by frequency, or trial by trial."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from .maps import cell_edges, outline
+from .panels import finish, make_panels, plain
+
+
+def draw_time_maps(
+    maps: np.ndarray,
+    times: np.ndarray,
+    edges: np.ndarray,
+    *,
+    titles: Sequence[str],
+    labels: tuple[str, str, str],
+    axes: Any,
+    signed: bool = True,
+    vmax: float | None = None,
+    outlines: np.ndarray | None = None,
+) -> tuple[Figure, list[Axes]]:
+    """Draw (panels, rows, times) on one colour scale, between the rows' ``edges``.
+
+    ``labels`` name the time axis, the rows and the colours. Without ``vmax`` the scale
+    covers every value.
+    """
+    figure, panels = make_panels(len(maps), axes, size=(3.8, 2.9))
+    largest = float(np.abs(maps[np.isfinite(maps)]).max(initial=0)) or 1.0
+    vmax, x = vmax or largest, cell_edges(times)
+    colours = {"cmap": "RdBu_r", "vmin": -vmax} if signed else {"vmin": 0}
+    for index, panel in enumerate(panels):
+        mesh = panel.pcolormesh(
+            x, edges, maps[index], vmax=vmax, rasterized=True, **colours
+        )
+        if outlines is not None:
+            outline(panel, x, edges, outlines[index].T, "black" if signed else "red")
+        panel.set(facecolor="0.8", title=plain(titles[index]))
+        panel.set(xlabel=labels[0], ylabel=labels[1])
+        panel.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
+    extend = "both" if largest > vmax else "neither"
+    figure.colorbar(mesh, ax=panels, label=plain(labels[2]), aspect=25, extend=extend)
+    return figure, panels
+
+
+def plot_ersp(
+    z_values: np.ndarray,
+    times: np.ndarray,
+    freqs: np.ndarray,
+    *,
+    titles: Sequence[str],
+    axes: Any,
+    show: bool,
+) -> Figure:
+    """Draw (panels, freqs, times) of z-scores on a logarithmic frequency axis."""
+    figure, panels = draw_time_maps(
+        z_values,
+        times,
+        np.exp(cell_edges(np.log(freqs))),
+        titles=titles,
+        labels=("Time (s)", "Frequency (Hz)", "Power against baseline (z)"),
+        axes=axes,
+        vmax=max(4.0, _typical_largest(z_values)),  # Noise stays pale.
+    )
+    for panel in panels:
+        panel.set_yscale("log")
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        panel.yaxis.set_minor_formatter(NullFormatter())
+    return finish(figure, show)
+
+
+def plot_trials(
+    traces: np.ndarray,
+    times: np.ndarray,
+    latencies: np.ndarray | None,
+    *,
+    titles: Sequence[str],
+    label: str,
+    axes: Any,
+    show: bool,
+) -> Figure:
+    """Stack (panels, trials, times) from the shortest latency up, with NaN last."""
+    rows = np.arange(traces.shape[1])
+    order = rows if latencies is None else np.argsort(latencies, kind="stable")
+    stacking = "Epoch" if latencies is None else "Trial, by latency"
+    figure, panels = draw_time_maps(
+        traces[:, order],
+        times,
+        cell_edges(rows),
+        titles=titles,
+        labels=("Time (s)", stacking, label),
+        axes=axes,
+        vmax=_typical_largest(traces),
+    )
+    if latencies is not None:
+        for panel in panels:
+            panel.plot(latencies[order], rows, "k|", markersize=2, scalex=False)
+    return finish(figure, show)
+
+
+def _typical_largest(values: np.ndarray) -> float:
+    sizes = np.abs(values[np.isfinite(values)])
+    return float(np.quantile(sizes, 0.99)) if sizes.size else 1.0
