@@ -6,13 +6,23 @@ from .bids.raw import read_bids_raw as read_bids_raw
 from .coupling.comodulogram import Comodulogram as Comodulogram
 from .coupling.comodulogram import read_comodulogram as read_comodulogram
 from .coupling.compute import compute_comodulogram as compute_comodulogram
+from .coupling.event_related import EventRelatedPAC as EventRelatedPAC
+from .coupling.event_related import (
+    compute_event_related_pac as compute_event_related_pac,
+)
+from .coupling.locked import LockedPower as LockedPower
+from .coupling.locked import compute_locked_power as compute_locked_power
 from .coupling.presets import get_preset as get_preset
 from .coupling.transformer import ComodulogramTransformer as ComodulogramTransformer
 from .sharp_waves.detector import SharpWaveDetector as SharpWaveDetector
 from .sharp_waves.waves import SharpWaves as SharpWaves
 from .sites.classifier import SiteClassifier as SiteClassifier
+from .sites.responsive import ResponsiveSites as ResponsiveSites
+from .sites.responsive import find_responsive_sites as find_responsive_sites
 from .sites.result import SiteLabels as SiteLabels
 from .spectral.transformer import BandPowerTransformer as BandPowerTransformer
+from .stats.ersp import ERSP as ERSP
+from .stats.ersp import compute_ersp as compute_ersp
 from .utils.results import read_result as read_result
 
 __version__: str

@@ -2,12 +2,15 @@
 
 from .contrast import compare_comodulograms
 from .contrast_result import ComodulogramContrast
+from .locked import LockedPowerContrast, compare_locked_power
 from .surrogate import surrogate_test
 from .surrogate_result import SurrogateTest
 
 __all__ = [
     "ComodulogramContrast",
+    "LockedPowerContrast",
     "SurrogateTest",
     "compare_comodulograms",
+    "compare_locked_power",
     "surrogate_test",
 ]
