@@ -20,6 +20,7 @@ from .sites.classifier import SiteClassifier as SiteClassifier
 from .sites.responsive import ResponsiveSites as ResponsiveSites
 from .sites.responsive import find_responsive_sites as find_responsive_sites
 from .sites.result import SiteLabels as SiteLabels
+from .spectral.coherence import compute_itc as compute_itc
 from .spectral.transformer import BandPowerTransformer as BandPowerTransformer
 from .stats.ersp import ERSP as ERSP
 from .stats.ersp import compute_ersp as compute_ersp
