@@ -13,10 +13,13 @@ import numpy as np
 import pandas as pd
 
 from ..coupling.plan import CouplingPlan
+from .pooling import pool_rows
 from .shuffles import draw_orders
 from .site_maps import subject_rng
 
-_MOST_IN_SET = 64  # Trials swap inside sets of up to this many, which stay in cache.
+# Trials swap inside sets of up to this many. A set has few pairs of trials, so each
+# pair is summed once, however many surrogates it turns up in.
+_MOST_IN_SET = 16
 _FEWEST_IN_SET = 8
 _SAME_LENGTH = 1.02
 
@@ -40,7 +43,7 @@ Kind: TypeAlias = Callable[
 
 def surrogate_maps(plan: CouplingPlan, scheme: Scheme) -> np.ndarray:
     """Return one site's observed map and then its surrogates: (1 + n, phases, amps)."""
-    total: Any = 0.0
+    total: Any = np.float64(0)
     for sums in KINDS[scheme.kind](
         plan, scheme, subject_rng(scheme.seed, scheme.subject)
     ):
@@ -93,7 +96,17 @@ def _trial_swap(
             n_times = min(len(slow) for slow, _ in trials)
             slow, fast = (np.stack([t[i][:n_times] for t in trials]) for i in (0, 1))
             orders = draw_orders(rng, scheme.n_surrogates, len(trials))
-            yield _add_up_each(plan, slow, fast, (slow[order] for order in orders))
+            yield _swapped(plan, slow, fast, orders)
+
+
+def _swapped(
+    plan: CouplingPlan, slow: np.ndarray, fast: np.ndarray, orders: np.ndarray
+) -> np.ndarray:
+    """Pool trial ``i``'s amplitude with trial ``order[i]``'s phase, for each order."""
+    trials = np.arange(len(slow))
+    by_lag = [plan.add_up(np.roll(slow, -k, axis=0), fast, pool=False) for k in trials]
+    lags = (np.vstack([trials, orders]) - trials) % len(trials)
+    return pool_rows(np.concatenate(by_lag), lags * len(trials) + trials)
 
 
 def _time_shift(
@@ -142,12 +155,10 @@ def _phase_noise(
 
 def _rotated_bins(sums: np.ndarray, turns: np.ndarray) -> np.ndarray:
     """Pool binned sums with each trial's bins moved round by whole steps."""
-    n_bins = sums.shape[2]
-    total = np.zeros((1 + turns.shape[1], *sums.shape[1:]))
-    for trial, steps in zip(sums, (turns * n_bins).astype(int), strict=True):
-        rolled = np.stack([np.roll(trial, step, axis=1) for step in range(n_bins)])
-        total += rolled[np.r_[0, steps]]
-    return total
+    n_trials, _, n_bins, _ = sums.shape
+    rolled = np.concatenate([np.roll(sums, step, axis=2) for step in range(n_bins)])
+    steps = np.vstack([np.zeros(n_trials), turns.T * n_bins]).astype(int)
+    return pool_rows(rolled, steps * n_trials + np.arange(n_trials))
 
 
 def _add_up_each(
