@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NO_EVENTS = (
-    "An event needs a window that is not flat, max_lag of data on either side, and "
-    "flanks that pass flank_tolerance. Lower max_lag, or raise flank_tolerance."
+    "An event needs a window that is not flat, max_lag and half a filter of data on "
+    "either side, and flanks that pass flank_tolerance. Cut longer epochs, lower "
+    "max_lag, or raise flank_tolerance."
 )
 
 

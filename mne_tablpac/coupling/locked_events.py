@@ -9,6 +9,7 @@ import numpy as np
 
 from ..inputs.signals import Signals, Traces, as_signals
 from ..spectral.bank import cumulative_spectrum, make_bank
+from ..spectral.ersp import edge_seconds
 from ..utils.checks import check_memory, check_number, check_option, check_range
 from ..utils.log import logger, progress_bar
 from ..utils.parallel import thread_map
@@ -62,7 +63,7 @@ class LockingPlan:
         check_memory(8 * math.prod(shape), "One channel's sums", "Use fewer amp_freqs.")
         totals, slow_power = np.zeros(shape), np.zeros(signals.n_epochs)
         reach = max(self.grid.phase.reach, self.grid.amp.reach)
-        margin = reach + self._context * self.grid.step
+        margin = reach + (self._context + 2) * self.grid.step
         for block in signals.blocks(margin=margin, step=self.grid.step):
             sums, energy = self._block_sums(block.traces(0), kinds)
             totals[:, block.epochs] += sums
@@ -96,10 +97,12 @@ class LockingPlan:
         power = grid.amp.power(wide, step)
         extras = np.stack([slow.real, np.ones(slow.shape)], axis=1)
         series = np.concatenate([power, extras], axis=1)
-        # Events lie in the window, and have recorded samples at every lag.
+        # Events lie in the window. Their lags stay clear of the data's edges, where
+        # padding inflates power.
         offsets = self.lags * self._rate
-        first = np.maximum(context, offsets[-1] - wide.starts / step)
-        last = (wide.ends - 1 - wide.starts) / step - offsets[-1]
+        clearance = offsets[-1] + edge_seconds(grid.amp).max() * self._rate
+        first = np.maximum(context, clearance - wide.starts / step)
+        last = (wide.ends - 1 - wide.starts) / step - clearance
         last = np.minimum(context + traces.n_times / step, last)
         last[~grid.phase.holds_power(spectrum)[:, 0]] = -1
         sums = []

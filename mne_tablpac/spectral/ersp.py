@@ -52,21 +52,37 @@ def baseline_signals(signals: Signals, baseline: Any, lookahead: bool) -> Signal
     return dataclasses.replace(signals, windows=windows)
 
 
+def edge_seconds(bank: FilterBank) -> np.ndarray:
+    """Return how far from the data's edge padding still distorts each band's power."""
+    return (2.0 if bank.kind == "fir" else 1.0) / np.array(bank.widths)
+
+
+def near_edge(signals: Signals, bank: FilterBank, step: int) -> np.ndarray:
+    """Mark the (bands, times) that padding distorts in any of the epochs."""
+    _, start, stop, low, high = signals.windows
+    samples = np.arange(0, stop[0] - start[0], step)
+    room = np.minimum((start - low).min() + samples, (high - start).min() - samples)
+    return room / signals.sfreq < edge_seconds(bank)[:, np.newaxis]
+
+
 def power_and_baseline(
     signals: Signals, baseline: Signals, bank: FilterBank, step: int, n_jobs: int | None
 ) -> tuple[np.ndarray, ...]:
     """Return mean power (channels, bands, times), and its baseline's mean and SD.
 
     Those are of the mean of as many baseline samples as there are trials, drawn with
-    replacement. Both are known exactly, so nothing is drawn.
+    replacement. Both are known exactly, so nothing is drawn. Samples near an edge
+    are left out of the baseline, unless a band has no others.
     """
+    distorted = near_edge(baseline, bank, step)
+    kept = ~distorted | distorted.all(axis=1, keepdims=True)
 
     def measure(channel: Signals) -> tuple[np.ndarray, ...]:
         power, _, count = _moments(channel, bank, step)
         before = dataclasses.replace(channel, windows=baseline.windows)
         level, square, _ = _moments(before, bank, step)
-        mean = level.mean(axis=1)
-        variance = square.mean(axis=1) - mean**2
+        mean = level.mean(axis=1, where=kept)
+        variance = square.mean(axis=1, where=kept) - mean**2
         variance[~(variance > 1e-10 * mean**2)] = np.nan
         return power, mean, np.sqrt(variance / count)
 

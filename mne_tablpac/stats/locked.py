@@ -1,127 +1,21 @@
 """Cluster contrasts of peak- or trough-locked power (Bonnefond and Jensen 2015)."""
 
-import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..coupling.channel_result import plain_settings
 from ..coupling.locked import compute_locked_power
 from ..coupling.locked_events import plan_locking
 from ..utils.checks import RandomState, check_flag, check_number, check_rng, suggest
 from ..utils.log import Verbose, log_level, warn
-from ..utils.results import Result
-from .clusters import paired_cluster_test, two_sample_cluster_test
-from .locked_trials import check_same_axes, collect_trials, read_conditions
+from .clusters import Clusters, paired_cluster_test, two_sample_cluster_test
+from .locked_result import LockedPowerContrast
+from .locked_trials import Trials, check_same_axes, collect_trials, read_categories
 from .shuffles import check_permutations, draw_orders, draw_signs
-from .subjects import as_subjects, for_each_subject
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .subjects import as_subjects
 
 _LEAK_SHARE = 0.25
-
-
-@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
-class LockedPowerContrast(Result):
-    """The first condition's locked power less the second's, with its clusters.
-
-    Attributes
-    ----------
-    conditions : list
-        The first and the second condition.
-    amp_freqs, times : ndarray
-        The bands' centres in Hz, and the seconds from the peak or trough.
-    means : ndarray, shape (2, amplitudes, times)
-        Each condition's power, as a change from the band's mean: 0.1 is a tenth above.
-    wave : ndarray, shape (times,)
-        The shape of the mean slow wave, with a largest size of about 1.
-    t_values : ndarray, shape (amplitudes, times)
-        Welch's t over trials, or the paired t over subjects.
-    clusters : ndarray of bool, shape (clusters, amplitudes, times)
-        Every cluster's mask, largest first.
-    masses, p_values : ndarray, shape (clusters,)
-        Each cluster's sum of t, and its corrected p-value.
-    n_epochs : ndarray of int, shape (subjects, 2)
-        The trials of each condition that held an event.
-    flipped : list of list of str
-        Each subject's channels that ``polarity_band`` inverted.
-    settings : dict
-        Every option that the result was computed with.
-    """
-
-    conditions: list[Any]
-    amp_freqs: np.ndarray
-    times: np.ndarray
-    means: np.ndarray
-    wave: np.ndarray
-    t_values: np.ndarray
-    clusters: np.ndarray
-    masses: np.ndarray
-    p_values: np.ndarray
-    n_epochs: np.ndarray
-    flipped: list[list[str]]
-
-    @property
-    def significant(self) -> np.ndarray:
-        """The cells of the clusters below ``alpha``, as (amplitudes, times)."""
-        return self.clusters[self.p_values < self.settings["alpha"]].any(axis=0)
-
-    def to_data_frame(self) -> pd.DataFrame:
-        """Return each cluster's ``mass``, ``p_value`` and extent in Hz and s."""
-        freqs = np.where(self.clusters.any(axis=2), self.amp_freqs, np.nan)
-        times = np.where(self.clusters.any(axis=1), self.times, np.nan)
-        return pd.DataFrame(
-            {
-                "cluster": np.arange(len(self.clusters)),
-                "mass": self.masses,
-                "p_value": self.p_values,
-                "amp_min": np.nanmin(freqs, axis=1),
-                "amp_max": np.nanmax(freqs, axis=1),
-                "tmin": np.nanmin(times, axis=1),
-                "tmax": np.nanmax(times, axis=1),
-            }
-        )
-
-    def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
-        """Draw the difference, with significant clusters outlined.
-
-        Parameters
-        ----------
-        axes : Axes | None
-            Where to draw. None makes a new figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
-        """
-        from ..viz.locked import plot_locked
-
-        return plot_locked(
-            100 * (self.means[:1] - self.means[1:]),
-            self.wave[np.newaxis],
-            self.times,
-            self.amp_freqs,
-            settings=self.settings,
-            titles=[self._summary()["contrast"]],
-            label="Power difference (% of mean)",
-            outlines=self.significant[np.newaxis],
-            axes=axes,
-            show=show,
-        )
-
-    def _summary(self) -> dict[str, str]:
-        n_significant = np.count_nonzero(self.p_values < self.settings["alpha"])
-        return {
-            "contrast": "{} − {}".format(*self.conditions),
-            "subjects": str(len(self.n_epochs)),
-            "significant clusters": str(n_significant),
-            "smallest p": f"{self.p_values.min(initial=1.0):.3g}",
-        }
 
 
 def compare_locked_power(
@@ -129,7 +23,8 @@ def compare_locked_power(
     by: Any,
     *,
     phase_freq: float,
-    conditions: Any = None,
+    categories: Any = None,
+    within: Any = None,
     relative: bool = False,
     n_permutations: int = 500,
     alpha: float = 0.05,
@@ -148,13 +43,15 @@ def compare_locked_power(
         One subject's trials, whose labels are then shuffled. Or a list with such an
         item for each subject, whose differences then have their signs flipped.
     by : str | array-like | None
-        A metadata column, or each trial's condition (for several subjects, a list of
-        those). None splits each subject's trials at the median of the slow band's
-        power, and compares high with low.
+        A metadata column, or each trial's value, as in :func:`compare_comodulograms`.
+        None splits each subject's trials at the median of the slow band's power, and
+        compares high with low.
     phase_freq : float
         The slow wave's frequency in Hz.
-    conditions : tuple | None
+    categories : tuple | None
         The first and second value of ``by``. None takes its two values in sorted order.
+    within : str | array-like | None
+        For one subject, each trial's run or block, which shuffles then never leave.
     relative : bool
         If False, compare power itself. If True, first divide each trial's bands by
         their own means, so that only the modulation over the cycle is compared.
@@ -183,38 +80,41 @@ def compare_locked_power(
     relative = check_flag("relative", relative)
     n_permutations, rng = check_permutations(n_permutations), check_rng(random_state)
     with log_level(verbose):
-        subjects = as_subjects(epochs)
-        plans = [plan_locking(subject, **options) for subject in subjects]
+        plans = [plan_locking(subject, **options) for subject in as_subjects(epochs)]
         check_same_axes(plans)
-        labels = for_each_subject(by, len(plans), argument="by")
-        names, groups = read_conditions(plans, labels, conditions)
+        names, labels = read_categories(plans, by, categories)
+        if within is not None and len(plans) > 1:
+            raise ValueError("Across subjects no trial is shuffled. Leave within out.")
+        runs = None
+        if within is not None:
+            runs = plans[0].signals.values(within, argument="within")
         means, waves, counts, flipped, leaks = [], [], [], [], []
-        for plan, group in zip(plans, groups, strict=True):
-            trials = collect_trials(plan, group, relative, n_jobs)
+        for plan, label in zip(plans, labels, strict=True):
+            trials = collect_trials(plan, label, relative, n_jobs)
             halves = trials.maps[trials.in_first], trials.maps[~trials.in_first]
             means.append([half.mean(axis=0) for half in halves])
             counts.append([len(half) for half in halves])
             waves.append(trials.wave)
             flipped.append(trials.flipped)
             leaks.append(trials.leak)
-    if len(plans) == 1:
-        orders = draw_orders(rng, n_permutations, len(trials.maps))
-        shuffled = trials.in_first[orders]
-        test = two_sample_cluster_test(
-            trials.maps, trials.in_first, shuffled, alpha=alpha
+    if 1 < len(plans) <= 1 - np.log2(alpha):
+        warn(
+            f"The signs of {len(plans)} subjects can be flipped in too few ways for p "
+            f"to reach {alpha:g}. Test each subject's trials instead."
         )
+    if len(plans) == 1:
+        test = _test_trials(trials, runs, n_permutations, alpha, rng)
     else:
         differences = np.array([first - second for first, second in means])
         signs = draw_signs(rng, n_permutations, len(plans))
         test = paired_cluster_test(differences, signs, alpha=alpha)
     seed = random_state if isinstance(random_state, int | np.integer) else None
-    settings = plain_settings(
-        relative=relative, n_permutations=n_permutations, alpha=alpha, **options
-    )
-    by_name = by if by is None or isinstance(by, str) else "values"
+    options |= {"relative": relative, "n_permutations": n_permutations, "alpha": alpha}
+    for name, source in {"by": by, "within": within}.items():
+        options[name] = source if np.isscalar(source) or source is None else "values"
     contrast = LockedPowerContrast(
-        settings=settings | {"by": by_name, "random_state": seed},
-        conditions=names,
+        settings=plain_settings(random_state=seed, **options),
+        categories=names,
         amp_freqs=plans[0].grid.amp_freqs,
         times=plans[0].lags,
         means=np.mean(means, axis=0),
@@ -231,12 +131,26 @@ def compare_locked_power(
     return contrast
 
 
+def _test_trials(
+    trials: Trials, runs: Any, n_permutations: int, alpha: float, rng: Any
+) -> Clusters:
+    strata = None if runs is None else runs.iloc[trials.epochs]
+    shuffled = trials.in_first[
+        draw_orders(rng, n_permutations, len(trials.maps), strata)
+    ]
+    if runs is not None and (shuffled == trials.in_first).all():
+        raise ValueError(
+            "The groups do not vary inside the blocks that within names, so shuffles "
+            "held to them change nothing. Leave within out."
+        )
+    return two_sample_cluster_test(trials.maps, trials.in_first, shuffled, alpha=alpha)
+
+
 def _warn_of_leaks(contrast: LockedPowerContrast, leak: np.ndarray) -> None:
     """Warn of a significant cluster that the slow wave itself could make."""
-    difference = contrast.means[0] - contrast.means[1]
-    for mask in contrast.clusters[contrast.p_values < contrast.settings["alpha"]]:
+    for mask in contrast.clusters[contrast.p_values <= contrast.settings["alpha"]]:
         bands = np.nonzero(mask)[0]
-        if leak[bands].sum() / difference[mask].sum() > _LEAK_SHARE:
+        if leak[bands].sum() / contrast.difference[mask].sum() > _LEAK_SHARE:
             low, high = contrast.amp_freqs[bands[[0, -1]]]
             warn(
                 f"The cluster at {low:g}–{high:g} Hz may be the slow wave itself, "

@@ -3,18 +3,20 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..coupling.locked import NO_EVENTS
 from ..coupling.locked_events import LockedSums, LockingPlan
-from ..utils.checks import quote
+from ..utils.checks import check_rng, quote
 from ..utils.log import logger, warn
+from .contrast_groups import FIRST, MIN_TRIALS, NEITHER, draw_groups
+from .subjects import for_each_subject
 
 
 class Trials(NamedTuple):
     """One subject's usable trials, averaged over channels."""
 
     maps: np.ndarray  # (trials, amplitudes, lags), as changes from each band's mean
+    epochs: np.ndarray
     in_first: np.ndarray
     wave: np.ndarray
     flipped: list[str]
@@ -33,34 +35,34 @@ def check_same_axes(plans: list[LockingPlan]) -> None:
             )
 
 
-def read_conditions(
-    plans: list[LockingPlan], labels: list[Any], conditions: Any
-) -> tuple[list[Any], list[Any]]:
-    """Return the two conditions, and for each subject their (2, epochs) masks."""
-    if labels[0] is None:
-        if conditions is not None:
-            raise ValueError("by=None compares high with low power. Drop conditions.")
-        return ["high power", "low power"], labels
-    columns = [
-        plan.signals.values(label, argument="by")
-        for plan, label in zip(plans, labels, strict=True)
-    ]
-    found = pd.concat(columns).dropna().drop_duplicates().sort_values().tolist()
-    names = found if conditions is None else pd.Series(conditions).tolist()
-    if len(names) != 2 or names[0] == names[1] or not set(names) <= set(found):
+def read_categories(
+    plans: list[LockingPlan], by: Any, categories: Any
+) -> tuple[tuple[str, str], list[Any]]:
+    """Return the two groups' names, and each subject's label for every epoch."""
+    if by is None:
+        if categories is not None:
+            raise ValueError("by=None compares high with low power. Drop categories.")
+        return ("high power", "low power"), [None] * len(plans)
+    sources = for_each_subject(by, len(plans), argument="by")
+    names, labels = [], [np.full(plan.signals.n_epochs, NEITHER) for plan in plans]
+    for plan, source, label in zip(plans, sources, labels, strict=True):
+        # Shuffles are drawn later, among the trials that turn out to hold an event.
+        groups = draw_groups(plan.signals, source, categories, None, 1, check_rng(0))
+        label[groups.trials] = groups.labels[0]
+        names.append(groups.names)
+    if len(set(names)) > 1:
         raise ValueError(
-            f"A contrast needs two conditions, and by has {quote(found)}. Name two of "
-            "them as conditions=(first, second)."
+            f"The subjects differ in their categories: {quote(dict.fromkeys(names))}."
         )
-    return names, [np.array([c.isin([name]) for name in names]) for c in columns]
+    return names[0], labels
 
 
 def collect_trials(
-    plan: LockingPlan, groups: np.ndarray | None, relative: bool, n_jobs: int | None
+    plan: LockingPlan, labels: np.ndarray | None, relative: bool, n_jobs: int | None
 ) -> Trials:
     """Return the trials of two groups, or with None those of high and low power."""
     n_epochs, n_lags = plan.signals.n_epochs, len(plan.lags)
-    chosen = np.ones(n_epochs, bool) if groups is None else groups.any(axis=0)
+    chosen = np.ones(n_epochs, bool) if labels is None else labels != NEITHER
     maps, wave = np.zeros((n_epochs, plan.grid.shape[1], n_lags)), np.zeros(n_lags)
     n_channels, slow_power = np.zeros(n_epochs), np.zeros(n_epochs)
     leaks, flipped, empty = np.zeros(maps.shape[:2]), [], []
@@ -78,13 +80,13 @@ def collect_trials(
         wave += total / np.abs(total).max()
         flipped += [name] * sums.flipped
     used = n_channels > 0
-    if groups is None:
+    if labels is None:
         in_first = _upper_half(slow_power[used] / n_channels[used])
     else:
-        in_first = groups[0, used]
-    if min(counts := (in_first.sum(), (~in_first).sum())) < 2:
+        in_first = labels[used] == FIRST
+    if min(counts := (in_first.sum(), (~in_first).sum())) < MIN_TRIALS:
         raise ValueError(
-            "Each condition needs at least 2 trials with an event, got "
+            f"Each group needs at least {MIN_TRIALS} trials with an event, got "
             f"{counts[0]} and {counts[1]}. {NO_EVENTS}"
         )
     if empty:
@@ -94,7 +96,7 @@ def collect_trials(
     leaks = leaks[used] / n_channels[used, np.newaxis]
     leak = leaks[in_first].mean(axis=0) - leaks[~in_first].mean(axis=0)
     wave /= len(plan.signals.picks) - len(empty)
-    return Trials(maps, in_first, wave, flipped, leak)
+    return Trials(maps, np.flatnonzero(used), in_first, wave, flipped, leak)
 
 
 def _leaks(plan: LockingPlan, sums: LockedSums, used: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from .maps import cell_edges, outline
@@ -49,6 +50,7 @@ def draw_time_maps(
 
 def plot_ersp(
     z_values: np.ndarray,
+    near_edge: np.ndarray,
     times: np.ndarray,
     freqs: np.ndarray,
     *,
@@ -57,20 +59,26 @@ def plot_ersp(
     show: bool,
 ) -> Figure:
     """Draw (panels, freqs, times) of z-scores on a logarithmic frequency axis."""
+    edges = np.exp(cell_edges(np.log(freqs)))
     figure, panels = draw_time_maps(
         z_values,
         times,
-        np.exp(cell_edges(np.log(freqs))),
+        edges,
         titles=titles,
         labels=("Time (s)", "Frequency (Hz)", "Power against baseline (z)"),
         axes=axes,
-        vmax=max(4.0, _typical_largest(z_values)),  # Noise stays pale.
+        vmax=max(4.0, _typical_largest(z_values[:, ~near_edge])),  # Noise stays pale.
     )
+    veil = near_edge[..., np.newaxis] * np.array([0.75, 0.75, 0.75, 0.85])
     for panel in panels:
+        panel.pcolormesh(cell_edges(times), edges, veil, rasterized=True)
         panel.set_yscale("log")
         panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         panel.yaxis.set_minor_formatter(NullFormatter())
+    if axes is None and near_edge.any():
+        key = Patch(color="0.75", label="Too near the epochs' edge")
+        figure.legend(handles=[key], loc="outside lower center", frameon=False)
     return finish(figure, show)
 
 
