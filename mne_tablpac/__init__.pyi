@@ -1,3 +1,4 @@
+from . import decoding as decoding
 from . import simulation as simulation
 from . import states as states
 from . import stats as stats
@@ -22,8 +23,8 @@ from .sites.responsive import find_responsive_sites as find_responsive_sites
 from .sites.result import SiteLabels as SiteLabels
 from .spectral.coherence import compute_itc as compute_itc
 from .spectral.transformer import BandPowerTransformer as BandPowerTransformer
-from .stats.ersp import ERSP as ERSP
 from .stats.ersp import compute_ersp as compute_ersp
+from .stats.ersp_result import ERSP as ERSP
 from .utils.results import read_result as read_result
 
 __version__: str

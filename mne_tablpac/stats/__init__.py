@@ -2,7 +2,8 @@
 
 from .contrast import compare_comodulograms
 from .contrast_result import ComodulogramContrast
-from .locked import LockedPowerContrast, compare_locked_power
+from .locked import compare_locked_power
+from .locked_result import LockedPowerContrast
 from .surrogate import surrogate_test
 from .surrogate_result import SurrogateTest
 
