@@ -172,6 +172,8 @@ class SiteClassifier(ChannelTransformer, auto_wrap_output_keys=None):  # type: i
             signals = self._open_for_transform(X).select(self._kept())
             if not np.isin(self.labels_, check_keep(self.keep)).any():
                 warn(f"{self._none_kept()} Every tested site is kept instead.")
+        if self.lookahead:  # Otherwise late samples may be anything.
+            signals.check_finite()
         if isinstance(X, mne.BaseEpochs):
             with log_level("WARNING"):
                 return X.copy().load_data().pick(signals.picks)

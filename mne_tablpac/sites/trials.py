@@ -76,7 +76,8 @@ class SiteTrials:
         for test in tests:
             if need := self.shortfall(test):
                 raise ValueError(
-                    f"The {test} test needs at least {need}. Use more trials, or "
+                    f"The {test} test needs at least {need} "
+                    f"(n_samples={len(self.block)}). Use more trials, or "
                     f"switch the test off with {test}=None."
                 )
 

@@ -92,6 +92,7 @@ class BandPowerTransformer(ChannelTransformer):
         check_flag("log", self.log)
         with log_level(self.verbose):
             signals = self._open_for_fit(X)
+            signals.check_finite()
             self.bands_ = check_power_bands(self.bands, signals.sfreq)
             if self.bands is not None:
                 warn_of_lowpass(signals, max(self.bands_.values(), key=sum))
