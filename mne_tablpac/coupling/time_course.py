@@ -1,0 +1,84 @@
+"""Sums in sliding windows, from one pass of the filters."""
+
+import dataclasses
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..utils.checks import check_memory, check_number
+from .plan import CouplingPlan
+
+
+class SlidingWindows(NamedTuple):
+    """Each window's centre in seconds, and its samples at the plan's rate."""
+
+    times: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
+
+
+def densely_sampled(plan: CouplingPlan) -> CouplingPlan:
+    """Return a plan whose series are sampled finely enough to place windows."""
+    if plan.step == plan.grid.step:
+        return plan
+    return dataclasses.replace(plan, grid=dataclasses.replace(plan.grid, stride=1))
+
+
+def slide_windows(plan: CouplingPlan, window: float, step: float) -> SlidingWindows:
+    """Lay windows of ``window`` seconds, ``step`` apart, within the scored span."""
+    window = check_number("window (in seconds)", window, minimum=2 / plan.rate)
+    step = check_number("step (in seconds)", step, minimum=1 / plan.rate)
+    tmin, sfreq = plan.options.tmin, plan.signals.sfreq
+    scored = plan.signals.window_times(tmin)
+    # A span can fall short of tmax - tmin by part of a sample.
+    room = (len(scored) + 0.999) / sfreq - window
+    if room < 0:
+        raise ValueError(
+            f"window={window:g} s is longer than the {len(scored) / sfreq:.3g} s from "
+            "tmin to tmax. It is in seconds: shorten it, or widen tmin and tmax."
+        )
+    onsets = step * np.arange(int(room / step) + 1)
+    n_samples, length = -(-len(scored) // plan.step), round(window * plan.rate)
+    length = min(length, n_samples)
+    starts = np.minimum(np.rint(onsets * plan.rate).astype(int), n_samples - length)
+    first = scored[0] if tmin is None else tmin
+    times = (first + onsets + window / 2).round(9)
+    return SlidingWindows(times, starts, starts + length)
+
+
+def window_sums(
+    plan: CouplingPlan, windows: SlidingWindows, *, pool: bool
+) -> np.ndarray:
+    """Return the first link's sums as (epochs, windows, ...); one row if pooled.
+
+    Each stretch between two window edges is added up once, however many windows
+    share it.
+    """
+    edges = np.union1d(windows.starts, windows.stops)
+    covers = (windows.starts[:, None] <= edges[:-1]) & (
+        edges[1:] <= windows.stops[:, None]
+    )
+    n_rows, total = 1 if pool else plan.signals.n_epochs, None
+    seen = np.zeros(plan.signals.n_epochs, int)  # Long epochs come in pieces.
+    for epochs, slow, fast in plan.pieces():
+        cuts = np.clip(edges - seen[epochs[0]], 0, slow.shape[1])
+        seen[epochs] += slow.shape[1]
+        held = np.diff(cuts) > 0
+        if not held.any():
+            continue
+        stretches = np.stack(
+            [
+                plan.add_up(slow[:, a:b], fast[:, a:b], pool=pool)
+                for a, b in itertools.pairwise(np.unique(cuts))
+            ],
+            axis=1,
+        )
+        flat = stretches.reshape(*stretches.shape[:2], -1)
+        sums = covers[:, held].astype(flat.dtype) @ flat
+        if total is None:
+            cure = "Use a longer step, a narrower band or fewer epochs."
+            check_memory(n_rows * sums[0].nbytes, "One channel's windows", cure)
+            total = np.zeros((n_rows, len(covers), *stretches.shape[2:]), sums.dtype)
+        total[[0] if pool else epochs] += sums.reshape(-1, *total.shape[1:])
+    return np.asarray(total)

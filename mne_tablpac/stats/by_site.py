@@ -1,0 +1,287 @@
+"""Results with a row for each site, which are measured apart and joined later."""
+
+import dataclasses
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..coupling.plan import CouplingPlan
+from ..utils.checks import RandomState, check_rng, quote, suggest
+from ..utils.results import Result
+from .subjects import as_subjects, for_each_subject, plan_subjects
+
+# Settings that can differ between the subjects, or blocks of channels, of one analysis.
+_OWN_SETTINGS = {"sfreq", "picks", "pairs", "hemisphere", "random_state", "n_epochs"}
+_PER_TRIAL = "one value for each epoch"
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class SiteResult(Result):
+    """A result whose arrays have a leading axis of sites.
+
+    Attributes
+    ----------
+    subjects, ch_names : list
+        Each site's subject and channel.
+    """
+
+    subjects: list[Any]
+    ch_names: list[str]
+    _draws: np.ndarray  # A checksum of each site's trials and shuffles.
+
+    _PER_SITE: ClassVar[tuple[str, ...]] = ()
+
+    def _site_columns(self, repeats: int = 1) -> dict[str, Any]:
+        return {
+            "subject": [name for name in self.subjects for _ in range(repeats)],
+            "channel": [name for name in self.ch_names for _ in range(repeats)],
+        }
+
+    def _site_names(self) -> list[str]:
+        if len(set(self.subjects)) == 1:
+            return self.ch_names
+        return [f"{s}: {c}" for s, c in zip(self.subjects, self.ch_names, strict=True)]
+
+    def _site_summary(self) -> dict[str, str]:
+        n_subjects = len(set(self.subjects))
+        return {"subjects": str(n_subjects), "sites": str(len(self.ch_names))}
+
+    def _indices(self, picks: Any) -> np.ndarray:
+        """Return the sites of some indices, or of some channels in every subject."""
+        sites = np.arange(len(self.ch_names))
+        if picks is None or isinstance(picks, slice):
+            return sites[picks or slice(None)]
+        wanted = np.atleast_1d(picks)
+        if wanted.dtype.kind not in "UO":
+            return sites[wanted]
+        for name in wanted.tolist():
+            if name not in self.ch_names:
+                hint = suggest(name, self.ch_names)
+                raise ValueError(f"picks has {name!r}, which is no site here. {hint}")
+        names = np.array(self.ch_names)
+        return np.concatenate([sites[names == name] for name in wanted])
+
+
+Joined = TypeVar("Joined", bound=SiteResult)
+
+
+def join_sites(results: Joined | Sequence[Joined]) -> Joined:
+    """Join per-site results of several subjects, or of blocks of channels.
+
+    Parameters
+    ----------
+    results : result | list of result
+        Results of one function, with the same options. Those with the same
+        ``subject`` are blocks of one recording, and need the same trials and the same
+        integer ``random_state``.
+
+    Returns
+    -------
+    result : result
+        One result with all the sites, as if they had been measured in one call.
+    """
+    parts: list[Any] = list(results) if isinstance(results, Sequence) else [results]
+    kinds = {type(part) for part in parts}
+    if len(kinds) != 1 or not isinstance(parts[0], SiteResult):
+        raise TypeError(
+            "Expected one per-site result of mne_tablpac.stats, or a list of one kind, "
+            f"got {quote(sorted(kind.__name__ for kind in kinds)) or 'an empty list'}."
+        )
+    first = parts[0]
+    for part in parts[1:]:
+        _check_alike(first, part)
+    joined: Any = dataclasses.replace(
+        first,
+        settings={
+            name: value
+            if all(part.settings[name] == value for part in parts)
+            else [part.settings[name] for part in parts]
+            for name, value in first.settings.items()
+        },
+        subjects=[name for part in parts for name in part.subjects],
+        ch_names=[name for part in parts for name in part.ch_names],
+        **{
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in ("_draws", *first._PER_SITE)
+        },
+    )
+    _check_sites(joined)
+    return joined
+
+
+def _check_alike(first: SiteResult, other: SiteResult) -> None:
+    for name, value in first.settings.items():
+        if name not in _OWN_SETTINGS and other.settings.get(name) != value:
+            raise ValueError(
+                f"These results differ in {name} ({value!r} and "
+                f"{other.settings.get(name)!r}), and cannot be joined. Measure every "
+                "subject with the same options, on the same grid."
+            )
+
+
+def _check_sites(result: SiteResult) -> None:
+    sites = pd.DataFrame(result._site_columns()).assign(draws=result._draws)
+    cure = "If these are different subjects, name each with subject=."
+    if (twice := sites[sites.duplicated(["subject", "channel"])]).size:
+        subject, channel = twice["subject"].tolist()[0], twice["channel"].iloc[0]
+        raise ValueError(f"Subject {subject!r} has channel {channel!r} twice. {cure}")
+    for subject, draws in sites.groupby("subject", sort=False)["draws"]:
+        if draws.nunique() > 1:
+            raise ValueError(
+                f"The results of subject {subject!r} differ in their trials or "
+                "shuffles, which its sites must share. Give every block of channels "
+                f"the same epochs and the same integer random_state. {cure}"
+            )
+
+
+class Subject(NamedTuple):
+    """One subject's plan and random numbers, and its share of each argument."""
+
+    name: Any
+    inst: Any
+    plan: CouplingPlan
+    rng: np.random.Generator
+    given: dict[str, Any]
+
+    def fields(self, settings: dict[str, Any], *drawn: np.ndarray) -> dict[str, Any]:
+        """Return the fields of :class:`SiteResult`, with a checksum of ``drawn``."""
+        plan = self.plan
+        checksum = zlib.crc32(b"".join(np.asarray(item).tobytes() for item in drawn))
+        options = plan.options.as_settings() | {"n_epochs": plan.signals.n_epochs}
+        options["anchor"] = as_setting(plan.options.anchor)
+        return {
+            "settings": options | settings,
+            "subjects": [self.name] * len(plan.links),
+            "ch_names": plan.ch_names,
+            "_draws": np.full(len(plan.links), checksum + plan.signals.n_epochs),
+        }
+
+
+def open_subjects(
+    inst: Any,
+    options: dict[str, Any],
+    subject: Any,
+    random_state: RandomState,
+    **per_subject: Any,
+) -> list[Subject]:
+    """Plan each subject, whose random numbers depend on the seed and its name alone."""
+    plans = plan_subjects(inst, **options)
+    names = range(len(plans)) if subject is None else np.atleast_1d(subject).tolist()
+    if len(names) != len(plans) or len(set(names)) != len(plans):
+        raise ValueError(
+            f"subject must give {len(plans)} different names, one for each subject, "
+            f"got {subject!r}."
+        )
+    shares = {
+        argument: for_each_subject(value, len(plans), argument=argument)
+        for argument, value in per_subject.items()
+    }
+    seed = int(check_rng(random_state).integers(2**63))
+    return [
+        Subject(
+            name,
+            as_subjects(inst)[index],
+            plan,
+            np.random.default_rng([seed, zlib.crc32(str(name).encode())]),
+            {argument: values[index] for argument, values in shares.items()},
+        )
+        for index, (name, plan) in enumerate(zip(names, plans, strict=True))
+    ]
+
+
+def as_setting(source: Any) -> str | None:
+    """Return a column's name, or say that its values were given."""
+    return source if source is None or isinstance(source, str) else _PER_TRIAL
+
+
+def seed_setting(random_state: RandomState) -> int | None:
+    """Return a seed that can be saved."""
+    return int(random_state) if isinstance(random_state, int | np.integer) else None
+
+
+def site_values(
+    given: Any, subjects: Sequence[Any], ch_names: Sequence[str], *, argument: str
+) -> list[Any]:
+    """Return one value for each site, with None for a missing one.
+
+    ``given`` is a value for each site, or a mapping from channels or from (subject,
+    channel), or a mapping or list that holds one of those for each subject.
+    """
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
+    names = list(dict.fromkeys(subjects))
+    if not isinstance(given, Mapping):
+        items = [] if isinstance(given, str) or not np.iterable(given) else list(given)
+        nested = any(map(_is_nested, items))
+        if len(items) != len(names if nested else ch_names):
+            raise ValueError(
+                f"{argument} must map channels to values, or have a value for each of "
+                f"the {len(ch_names)} sites, or one of those for each of the "
+                f"{len(names)} subjects. It has {len(items)} items."
+            )
+        if not nested:
+            return [_plain(item) for item in items]
+        given = dict(zip(names, items, strict=True))
+    values: dict[tuple[Any, str], Any] = {}
+    sites = list(zip(subjects, ch_names, strict=True))
+    for name in names:
+        if _is_nested(given.get(name)):
+            own = [site for site in sites if site[0] == name]
+            channels = [channel for _, channel in own]
+            found = site_values(
+                given[name], [name] * len(own), channels, argument=argument
+            )
+            values |= dict(zip(own, found, strict=True))
+    shared = set(pd.Index(ch_names)[pd.Index(ch_names).duplicated()])
+    return [
+        values[site] if site in values else _look_up(given, site, shared, argument)
+        for site in sites
+    ]
+
+
+def _is_nested(item: Any) -> bool:
+    return np.iterable(item) and not isinstance(item, str)
+
+
+def _plain(value: Any) -> Any:
+    if pd.isna(value):
+        return None
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _look_up(
+    given: Mapping[Any, Any], site: tuple[Any, str], shared: set[str], argument: str
+) -> Any:
+    subject, channel = site
+    if site in given:
+        return _plain(given[site])
+    if channel not in given:
+        raise ValueError(
+            f"{argument} has nothing for channel {channel!r} of subject {subject!r}."
+        )
+    if channel in shared:
+        raise ValueError(
+            f"Several subjects have a channel {channel!r}, so {argument} must say "
+            "whose it means. Give a list with a mapping for each subject."
+        )
+    return _plain(given[channel])
+
+
+def class_members(
+    result: SiteResult, labels: Any, classes: Any
+) -> dict[Any, np.ndarray]:
+    """Return the sites of each class, in the order of ``classes`` or else sorted."""
+    count = len(result.ch_names)
+    given = ["all"] * count if labels is None else labels
+    found = site_values(given, result.subjects, result.ch_names, argument="labels")
+    present = sorted({label for label in found if label is not None}, key=str)
+    wanted = present if classes is None else np.atleast_1d(classes).tolist()
+    if not wanted:
+        raise ValueError("No site has a class. Give at least one site a label.")
+    for name in wanted:
+        if name not in present:
+            raise ValueError(f"No site is of class {name!r}. {suggest(name, present)}")
+    return {name: np.flatnonzero([x == name for x in found]) for name in wanted}

@@ -1,0 +1,166 @@
+"""Correlations and contrasts, across the sites of each class."""
+
+import dataclasses
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..utils.results import Result
+from .effects import ConditionContrast, SiteEffects, shuffled_p
+from .trial_pairs import mean_of_valid
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMNS = [
+    *("measure", "label", "versus_measure", "versus_label", "n_sites", "effect"),
+    *("p_value", "p_t_test", "p_sign", "p_rank_sum"),
+]
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class EffectComparison(Result):
+    """Effects across the sites of each class. See :func:`compare_sites`.
+
+    A site's effect is the Fisher z of its correlation, or its contrast's z-value.
+
+    Attributes
+    ----------
+    classes : list
+        The classes.
+    effects : list of ndarray, shape (sites, measures)
+        The effects of each class's sites.
+    settings : dict
+        Every option that the result was computed with.
+    """
+
+    classes: list[Any]
+    effects: list[np.ndarray]
+    _table: pd.DataFrame
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return a row for each test.
+
+        Each class is tested against 0 and against every other, and within a class each
+        band's coupling against every other band's.
+
+        Returns
+        -------
+        table : DataFrame
+            ``measure`` and ``label``, the class; ``versus_measure`` or
+            ``versus_label``, what is subtracted, if anything; ``n_sites``; ``effect``,
+            the mean over sites; and ``p_value``, from shuffled trials. ``p_t_test``,
+            ``p_sign`` and ``p_rank_sum`` take sites as independent, and are too small
+            if they are not. All are two-tailed.
+        """
+        return self._table.copy()
+
+    def plot(self, *, axes: Any = None, show: bool = True) -> "Figure":
+        """Draw the sites' effects by class, with each class's ``p_value``.
+
+        Parameters
+        ----------
+        axes : Axes | list of Axes | None
+            One for each measure; None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.behavior import plot_classes
+
+        label = f"Correlation with {self.settings['by']} (Fisher z)"
+        if conditions := self.settings.get("conditions"):
+            label = f"{conditions[0]} − {conditions[1]} (z)"
+        alone = self._table[["versus_measure", "versus_label"]].isna().all(axis=1)
+        p_values = self._table["p_value"][alone].to_numpy()
+        return plot_classes(
+            self.effects,
+            p_values.reshape(-1, len(self.classes)),
+            names=self.classes,
+            titles=self.settings["measures"],
+            label=label,
+            axes=axes,
+            show=show,
+        )
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "by": self.settings["by"],
+            "measures": ", ".join(self.settings["measures"]),
+            "classes": ", ".join(map(str, self.classes)),
+        }
+
+
+def compare_effects(
+    result: SiteEffects, members: dict[Any, np.ndarray], settings: dict[str, Any]
+) -> EffectComparison:
+    """Run every test of :class:`EffectComparison`."""
+    effects, skewed = result._effects(), isinstance(result, ConditionContrast)
+
+    def of(measure: str, label: Any) -> np.ndarray:
+        return effects[members[label], result.measures.index(measure)]
+
+    rows = []
+    for measure in result.measures:
+        for label in members:
+            test = _against_zero(of(measure, label), skewed)
+            rows.append({"measure": measure, "label": label} | test)
+        for a, b in itertools.combinations(members, 2):
+            test = _between(of(measure, a), of(measure, b))
+            rows.append({"measure": measure, "label": a, "versus_label": b} | test)
+    for a, b in itertools.combinations(settings["bands"], 2):
+        for label in members:
+            test = _against_zero(of(a, label) - of(b, label), skewed)
+            rows.append({"measure": a, "label": label, "versus_measure": b} | test)
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    for name in ("versus_measure", "versus_label"):
+        table[name] = pd.Series([row.get(name) for row in rows], dtype=object)
+    return EffectComparison(
+        settings=settings,
+        classes=list(members),
+        effects=[effects[sites, :, 0] for sites in members.values()],
+        _table=table,
+    )
+
+
+def _measured(effects: np.ndarray) -> np.ndarray:
+    return effects[~np.isnan(effects[:, 0])]
+
+
+def _against_zero(effects: np.ndarray, skewed: bool) -> dict[str, float]:
+    """Test effects (sites, 1 + shuffles)."""
+    from scipy.stats import binomtest, ttest_1samp  # Slow to import.
+
+    effects = _measured(effects)
+    mean, observed = mean_of_valid(effects), effects[:, 0]
+    row = {"n_sites": len(effects), "effect": mean[0], "p_value": shuffled_p(mean)}
+    if len(effects) > 1 and np.ptp(observed) > 1e-9:
+        # Between unequal groups, more than half of chance differences have one sign.
+        signs = np.sign(observed - (np.nanmedian(effects, axis=1) if skewed else 0))
+        if count := np.count_nonzero(signs):
+            row["p_sign"] = binomtest(int((signs > 0).sum()), count).pvalue
+        row["p_t_test"] = ttest_1samp(observed, 0).pvalue
+    return row
+
+
+def _between(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+    from scipy.stats import mannwhitneyu, ttest_ind  # Slow to import.
+
+    first, second = _measured(first), _measured(second)
+    difference = mean_of_valid(first) - mean_of_valid(second)
+    row = {
+        "n_sites": len(first) + len(second),
+        "effect": difference[0],
+        "p_value": shuffled_p(difference),
+    }
+    a, b = first[:, 0], second[:, 0]
+    if min(len(a), len(b)) > 1 and min(np.ptp(a), np.ptp(b)) > 1e-9:
+        row["p_t_test"] = ttest_ind(a, b, equal_var=False).pvalue
+        row["p_rank_sum"] = mannwhitneyu(a, b).pvalue
+    return row

@@ -1,0 +1,261 @@
+"""How a comodulogram settles as trials are added."""
+
+import dataclasses
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..coupling.plan import CouplingPlan
+from ..utils.checks import RandomState, check_count, check_memory
+from ..utils.log import Verbose, log_level
+from .by_site import SiteResult, join_sites, open_subjects, seed_setting
+from .shuffles import draw_orders
+from .trial_correlations import correlate_rows
+from .trial_pairs import mean_of_valid, pooled_values
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class Convergence(SiteResult):
+    """Maps from more and more trials. See :func:`measure_convergence`.
+
+    Attributes
+    ----------
+    subjects, ch_names : list
+        Each site's subject and channel.
+    n_trials, durations : ndarray, shape (sizes,)
+        The trials in each map, and the seconds that they hold.
+    phase_freqs, amp_freqs : ndarray
+        The bands' centres in Hz.
+    maps : ndarray, shape (sites, sizes, phases, amplitudes)
+        The mean over draws of each map divided by its own mean.
+    similarity : ndarray, shape (sites, sizes)
+        The mean correlation, over cells, with the map of a held-out half of the trials.
+    chance : ndarray, shape (sites, sizes)
+        The same with phase and amplitude from different trials. It is above 0 because
+        the bias of short data has a pattern of its own.
+    settings : dict
+        Every option that the result was computed with.
+    """
+
+    n_trials: np.ndarray
+    durations: np.ndarray
+    phase_freqs: np.ndarray
+    amp_freqs: np.ndarray
+    maps: np.ndarray
+    similarity: np.ndarray
+    chance: np.ndarray
+
+    _PER_SITE = ("maps", "similarity", "chance")
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return a row for each site and number of trials.
+
+        Returns
+        -------
+        table : DataFrame
+            ``subject``, ``channel``, ``n_trials``, ``duration`` (s), ``similarity``
+            and ``chance``.
+        """
+        columns = {
+            "n_trials": np.tile(self.n_trials, len(self.maps)),
+            "duration": np.tile(self.durations, len(self.maps)),
+            "similarity": self.similarity.ravel(),
+            "chance": self.chance.ravel(),
+        }
+        return pd.DataFrame(self._site_columns(len(self.n_trials)) | columns)
+
+    def plot(
+        self, *, picks: Any = None, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Draw similarity and its chance level against the amount of data.
+
+        Parameters
+        ----------
+        picks : str | list | slice | None
+            The channel names or site indices to average; None takes all.
+        axes : Axes | None
+            Where to draw; None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.behavior import plot_convergence
+
+        sites = self._indices(picks)
+        curves = (mean_of_valid(r[sites]) for r in (self.similarity, self.chance))
+        return plot_convergence(self.durations, *curves, axes=axes, show=show)
+
+    def plot_maps(
+        self, *, picks: Any = None, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Draw the mean map for each amount of data.
+
+        Parameters
+        ----------
+        picks : str | list | slice | None
+            The channel names or site indices to average; None takes all.
+        axes : list of Axes | None
+            One for each of ``n_trials``; None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.maps import plot_maps
+
+        sizes = zip(self.n_trials, self.durations, strict=True)
+        return plot_maps(
+            mean_of_valid(self.maps[self._indices(picks)]),
+            self.phase_freqs,
+            self.amp_freqs,
+            titles=[f"n = {count} ({seconds:.3g} s)" for count, seconds in sizes],
+            label="Coupling over the map's mean",
+            axes=axes,
+            show=show,
+        )
+
+    def _summary(self) -> dict[str, str]:
+        return self._site_summary() | {"trials": ", ".join(map(str, self.n_trials))}
+
+
+def measure_convergence(
+    inst: Any,
+    *,
+    n_trials: Any = None,
+    n_draws: int = 20,
+    subject: Any = None,
+    n_jobs: int | None = None,
+    random_state: RandomState = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> Convergence:
+    """Show how much data a comodulogram needs.
+
+    Each draw holds out a random half of the trials. Maps from more and more of the
+    other half are compared with the held-out map, with which they share no data.
+
+    Parameters
+    ----------
+    inst : Epochs | ndarray | list
+        One subject's epochs, or a list of subjects.
+    n_trials : list of int | None
+        The sizes, up to half of the trials. None takes 1, 2, 4 and so on. Give them if
+        subjects are measured apart and joined.
+    n_draws : int
+        The number of random draws.
+    subject : str | list | None
+        The subjects' names. None numbers them from 0.
+    n_jobs : int | None
+        The number of threads; -1 uses every core.
+    random_state : int | numpy.random.Generator | None
+        The seed. Blocks of channels that will be joined need the same integer.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **options
+        The channel, window and filter options of
+        :func:`~mne_tablpac.compute_comodulogram`.
+
+    Returns
+    -------
+    convergence : Convergence
+        Each site's maps, and their similarity to the held-out map.
+    """
+    n_draws, parts = check_count("n_draws", n_draws), []
+    with log_level(verbose):
+        subjects = open_subjects(inst, options, subject, random_state)
+        sizes = _sizes(n_trials, min(one.plan.signals.n_epochs for one in subjects))
+        for one in subjects:
+            plan, signals = one.plan, one.plan.signals
+            seconds = len(signals.window_times(None)) / signals.sfreq
+            plan.warn_of_limits(pool=True)
+            ranks = draw_orders(one.rng, n_draws, signals.n_epochs)
+            work = partial(_settle, ranks, sizes)
+            outputs = plan.map_channels(work, n_jobs, "Convergence")
+            maps, similarity, chance = map(np.array, zip(*outputs, strict=True))
+            settings = {
+                "n_trials": sizes.tolist(),
+                "n_draws": n_draws,
+                "trial_duration": round(seconds + 1e-3, 2),
+                "cells": [list(plan.grid.phase.freqs), list(plan.grid.amp.freqs)],
+                "random_state": seed_setting(random_state),
+            }
+            parts.append(
+                Convergence(
+                    **one.fields(settings, ranks),
+                    n_trials=sizes,
+                    durations=sizes * seconds,
+                    phase_freqs=plan.grid.phase_freqs,
+                    amp_freqs=plan.grid.amp_freqs,
+                    maps=maps,
+                    similarity=similarity,
+                    chance=chance,
+                )
+            )
+    return join_sites(parts)
+
+
+def _sizes(n_trials: Any, n_epochs: int) -> np.ndarray:
+    if n_epochs < 4:
+        raise ValueError(
+            f"Convergence needs at least 4 epochs, got {n_epochs}. Cut a Raw first, "
+            "for example with mne.make_fixed_length_epochs."
+        )
+    half = n_epochs // 2
+    if n_trials is None:
+        return 2 ** np.arange(half.bit_length())
+    name = f"n_trials (half of the {n_epochs} epochs are held out)"
+    sizes = [check_count(name, n, maximum=half) for n in np.atleast_1d(n_trials)]
+    if not sizes:
+        raise ValueError("n_trials must hold at least one size.")
+    return np.unique(sizes)
+
+
+def _settle(
+    ranks: np.ndarray, sizes: np.ndarray, site: CouplingPlan
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return one site's mean maps, similarity and chance level."""
+    n_draws, n_epochs = ranks.shape
+    drawn = (ranks[:, np.newaxis] < sizes[:, np.newaxis]).reshape(-1, n_epochs)
+    sums, swapped = _true_and_swapped_sums(site)
+    held_out = pooled_values(ranks >= n_epochs // 2, sums, site.value)
+    held_out = held_out.reshape(n_draws, 1, -1)
+    maps, surrogates = (
+        pooled_values(drawn, each, site.value).reshape(n_draws, len(sizes), -1)
+        for each in (sums, swapped)
+    )
+    relative = maps / mean_of_valid(np.moveaxis(maps, -1, 0))[..., np.newaxis]
+    return (
+        mean_of_valid(relative).reshape(len(sizes), *site.grid.shape),
+        mean_of_valid(correlate_rows(maps, held_out)),
+        mean_of_valid(correlate_rows(surrogates, held_out)),
+    )
+
+
+def _true_and_swapped_sums(site: CouplingPlan) -> tuple[np.ndarray, np.ndarray]:
+    """Return each trial's sums, and those with the phase of a distant trial."""
+    pieces, n_epochs = site.pieces(), site.signals.n_epochs
+    first = next(pieces)
+    n_bytes = (first.slow[0].nbytes + first.fast[0].nbytes) * n_epochs
+    check_memory(2 * n_bytes, "One channel's series", "Use fewer frequencies.")
+    _, slows, fasts = zip(first, *pieces, strict=True)
+    slow, fast = (_by_epoch(series, n_epochs) for series in (slows, fasts))
+    distant = np.roll(slow, n_epochs // 2, axis=0)
+    return site.add_up(slow, fast, pool=False), site.add_up(distant, fast, pool=False)
+
+
+def _by_epoch(pieces: tuple[np.ndarray, ...], n_epochs: int) -> np.ndarray:
+    """Join blocks of epochs, or the pieces of long ones, as (epochs, times, ...)."""
+    samples = np.concatenate([piece.reshape(-1, *piece.shape[2:]) for piece in pieces])
+    return samples.reshape(n_epochs, -1, *samples.shape[1:])

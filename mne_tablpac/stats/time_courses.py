@@ -1,0 +1,203 @@
+"""Coupling and power over time, at each site."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..coupling.plan import CouplingPlan
+from ..coupling.time_course import (
+    SlidingWindows,
+    densely_sampled,
+    slide_windows,
+    window_sums,
+)
+from ..utils.checks import RandomState, check_option, check_range
+from ..utils.log import Verbose, log_level
+from .by_site import Subject, join_sites, open_subjects
+from .measures import BAND_MEASURES, BandMeasure, band_measure
+from .time_results import TimeCourse, TimeCourseContrast
+from .trial_pairs import TrialPair, pair_settings, pair_trials
+
+
+def compute_time_course(
+    inst: Any,
+    band: Any = "tabl",
+    *,
+    measure: str = "pac",
+    window: float = 0.5,
+    step: float = 0.05,
+    baseline: tuple[float, float] | None = None,
+    subject: Any = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> TimeCourse:
+    """Measure a band's coupling or power in sliding windows, pooled over trials.
+
+    Parameters
+    ----------
+    inst : Epochs | ndarray | list
+        One subject's epochs, or a list of subjects.
+    band : str | tuple | ndarray of bool
+        The cells to average: a name, a pair of ranges, or a cluster's mask.
+    measure : "pac" | "phase_power" | "amp_power"
+        The coupling, or the power in dB under the band's phase or amplitude filters.
+    window, step : float
+        The windows' length and spacing in seconds. All lie between ``tmin`` and
+        ``tmax``.
+    baseline : tuple of float | None
+        If given, each site's mean over the windows that are centred in this range of
+        seconds is subtracted. Power at different sites is hard to compare without it.
+    subject : str | list | None
+        The subjects' names. None numbers them from 0.
+    n_jobs : int | None
+        The number of threads; -1 uses every core.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **options
+        The channel, window and filter options of
+        :func:`~mne_tablpac.compute_comodulogram`.
+
+    Returns
+    -------
+    course : TimeCourse
+        A curve for each site. :func:`~mne_tablpac.stats.compare_sites` compares
+        classes of them.
+    """
+    baseline = None if baseline is None else check_range("baseline", baseline)
+    parts = []
+    with log_level(verbose):
+        for one in open_subjects(inst, options, subject, 0):
+            measured, windows, settings = _lay_out(one, band, measure, window, step)
+            in_baseline = _in_baseline(windows.times, baseline)
+            measured.warn_of_limits(window * one.plan.signals.n_epochs)
+            work = partial(_pooled_course, measured, windows)
+            values = np.array([*measured.plan.map_channels(work, n_jobs, "Windows")])
+            if baseline is not None:
+                values -= values[:, in_baseline].mean(axis=1, keepdims=True)
+            fields = one.fields(settings | {"baseline": baseline})
+            parts.append(TimeCourse(**fields, times=windows.times, values=values))
+    return join_sites(parts)
+
+
+def compare_time_courses(
+    inst: Any,
+    by: Any,
+    band: Any = "tabl",
+    *,
+    measure: str = "pac",
+    conditions: Any = None,
+    hemisphere: Any = None,
+    window: float = 0.5,
+    step: float = 0.05,
+    within: Any = None,
+    n_permutations: int = 1500,
+    subject: Any = None,
+    n_jobs: int | None = None,
+    random_state: RandomState = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> TimeCourseContrast:
+    """Compare two conditions over time at each site, with a cluster test.
+
+    Each condition's trials are pooled. Shuffles keep the number of trials in each,
+    so unequal groups make no effect.
+
+    Parameters
+    ----------
+    inst : Epochs | ndarray | list
+        One subject's epochs, or a list of subjects.
+    by : str | array-like | list
+        A metadata column, or each epoch's condition; or one of those per subject.
+    band, measure
+        See :func:`compute_time_course`.
+    conditions, hemisphere
+        See :func:`compare_conditions`.
+    window, step : float
+        The windows' length and spacing in seconds.
+    within : str | array-like | list | None
+        Each epoch's run or block, which shuffles then never leave.
+    n_permutations : int
+        The number of shuffles, which a subject's sites share.
+    subject : str | list | None
+        The subjects' names. None numbers them from 0.
+    n_jobs : int | None
+        The number of threads; -1 uses every core.
+    random_state : int | numpy.random.Generator | None
+        The seed. Blocks of channels that will be joined need the same integer.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **options
+        The channel, window and filter options of
+        :func:`~mne_tablpac.compute_comodulogram`.
+
+    Returns
+    -------
+    contrast : TimeCourseContrast
+        Each site's curves and clusters. :func:`compare_sites` tests across sites.
+    """
+    given = {"by": by, "hemisphere": hemisphere, "within": within}
+    parts = []
+    with log_level(verbose):
+        subjects = open_subjects(inst, options, subject, random_state, **given)
+        pairs = [pair_trials(one, conditions, n_permutations) for one in subjects]
+        for one, pair in zip(subjects, pairs, strict=True):
+            measured, windows, settings = _lay_out(one, band, measure, window, step)
+            measured.warn_of_limits(window * pair.sizes().min())
+            work = partial(_contrast, measured, windows, pair)
+            outputs = measured.plan.map_channels(work, n_jobs, "Shuffles")
+            values, scores = map(np.array, zip(*outputs, strict=True))
+            settings |= pair_settings(one, pair, random_state)
+            parts.append(
+                TimeCourseContrast(
+                    **one.fields(settings, pair.in_first),
+                    times=windows.times,
+                    values=values,
+                    n_trials=pair.sizes(),
+                    _scores=scores,
+                )
+            )
+    return join_sites(parts)
+
+
+def _lay_out(
+    one: Subject, band: Any, measure: str, window: float, step: float
+) -> tuple[BandMeasure, SlidingWindows, dict[str, Any]]:
+    check_option("measure", measure, BAND_MEASURES)
+    measured = band_measure(one.plan, band, measure)
+    measured = measured._replace(plan=densely_sampled(measured.plan))
+    windows = slide_windows(measured.plan, window, step)
+    settings = {
+        "band": measured.name.removesuffix(f" {measure}"),
+        "cells": measured.cells(),
+        "measure": measure,
+        "window": window,
+        "step": step,
+        # To the nearest 10 ms, within which sampling rates can disagree.
+        "window_centres": (round(windows.times[0] + 1e-3, 2), len(windows.times)),
+    }
+    return measured, windows, settings
+
+
+def _in_baseline(times: np.ndarray, baseline: tuple[float, float] | None) -> np.ndarray:
+    low, high = baseline or (-np.inf, np.inf)
+    if not (inside := (times >= low) & (times <= high)).any():
+        raise ValueError(
+            f"No window is centred in baseline={baseline}: the centres run from "
+            f"{times[0]:g} to {times[-1]:g} s. Widen baseline, or lower tmin."
+        )
+    return inside
+
+
+def _pooled_course(
+    measured: BandMeasure, windows: SlidingWindows, site: CouplingPlan
+) -> np.ndarray:
+    return measured.value(window_sums(site, windows, pool=True)[0])
+
+
+def _contrast(
+    measured: BandMeasure, windows: SlidingWindows, pair: TrialPair, site: CouplingPlan
+) -> tuple[np.ndarray, np.ndarray]:
+    index, sums = measured.index(site), window_sums(site, windows, pool=False)
+    return pair.compare(index, sums, measured.value, biased=measured.is_coupling)

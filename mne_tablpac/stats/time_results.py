@@ -1,0 +1,317 @@
+"""The results of measuring over time, for sites and for classes of sites."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..coupling.metrics import METRICS
+from ..utils.results import Result
+from .by_site import SiteResult
+from .clusters import Clusters, cluster_test
+from .shuffles import fdr
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_THRESHOLD = 1.959964  # The z of a two-tailed 5%, past which windows form clusters.
+CLUSTER_COLUMNS = ["tmin", "tmax", "mass", "p_value"]
+
+
+def cluster_scores(scores: np.ndarray) -> Clusters:
+    """Test z-scores (1 + shuffles, times), of which the first row is observed."""
+    scores = scores.astype(float)
+    return cluster_test(scores[0], [scores[1:]], _THRESHOLD, two_tailed=True)
+
+
+def cluster_rows(clusters: Clusters, times: np.ndarray) -> list[list[float]]:
+    """Return :data:`CLUSTER_COLUMNS` for each cluster."""
+    return [
+        [times[mask][0], times[mask][-1], mass, p_value]
+        for mask, mass, p_value in zip(
+            clusters.masks, clusters.masses, clusters.p_values, strict=True
+        )
+    ]
+
+
+def value_label(settings: dict[str, Any]) -> str:
+    """Return the name and unit of what was measured, for an axis."""
+    label = {
+        "pac": METRICS[settings["method"]].label,
+        "phase_power": "Phase band power (dB)",
+        "amp_power": "Amplitude band power (dB)",
+    }[settings["measure"]]
+    change = " less baseline" if settings.get("baseline") else ""
+    return f"{label}{change}, {settings['band']}"
+
+
+def _time_summary(settings: dict[str, Any], times: np.ndarray) -> dict[str, str]:
+    return {
+        "measure": f"{settings['band']} {settings['measure']}",
+        "windows": f"{len(times)} centred in {times[0]:g}–{times[-1]:g} s",
+    }
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class TimeCourse(SiteResult):
+    """A band's coupling or power over time. See :func:`compute_time_course`.
+
+    Attributes
+    ----------
+    subjects, ch_names : list
+        Each site's subject and channel.
+    times : ndarray, shape (windows,)
+        The windows' centres in seconds.
+    values : ndarray, shape (sites, windows)
+        The coupling, or the power in dB.
+    settings : dict
+        Every option that the result was computed with.
+    """
+
+    times: np.ndarray
+    values: np.ndarray
+
+    _PER_SITE = ("values",)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return ``subject``, ``channel``, ``time`` (s) and ``value``."""
+        times = np.tile(self.times, len(self.values))
+        columns = {"time": times, "value": self.values.ravel()}
+        return pd.DataFrame(self._site_columns(len(self.times)) | columns)
+
+    def plot(
+        self, *, picks: Any = None, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Draw a curve for each site, in one panel.
+
+        Parameters
+        ----------
+        picks : str | list | slice | None
+            Channel names or site indices; None takes all.
+        axes : Axes | None
+            Where to draw; None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.time_courses import plot_curves
+
+        sites, names = self._indices(picks), self._site_names()
+        return plot_curves(
+            self.times,
+            self.values[np.newaxis, sites],
+            names=[names[site] for site in sites],
+            titles=[""],
+            label=value_label(self.settings),
+            axes=axes,
+            show=show,
+        )
+
+    def _summary(self) -> dict[str, str]:
+        return self._site_summary() | _time_summary(self.settings, self.times)
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class TimeCourseContrast(SiteResult):
+    """Two conditions over time, at each site. See :func:`compare_time_courses`.
+
+    Attributes
+    ----------
+    subjects, ch_names : list
+        Each site's subject and channel.
+    times : ndarray, shape (windows,)
+        The windows' centres in seconds.
+    values : ndarray, shape (sites, 2, windows)
+        The curves of ``settings["conditions"]``. The coupling of the one with more
+        trials is raised by the bias that the other has from having fewer.
+    n_trials : ndarray, shape (sites, 2)
+        The number of trials in each condition.
+    settings : dict
+        Every option that the result was computed with.
+    """
+
+    times: np.ndarray
+    values: np.ndarray
+    n_trials: np.ndarray
+    _scores: np.ndarray  # (sites, 1 + shuffles, windows)
+
+    _PER_SITE = ("values", "n_trials", "_scores")
+
+    @property
+    def z_values(self) -> np.ndarray:
+        """First less second condition, in SDs of the shuffles: (sites, windows)."""
+        return self._scores[:, 0].astype(float)
+
+    @property
+    def p_values(self) -> np.ndarray:
+        """Each site's p-value, corrected over time only; NaN for a flat site."""
+        smallest = [cluster_scores(scores).smallest_p for scores in self._scores]
+        return np.where(np.isnan(self.z_values).all(axis=1), np.nan, smallest)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return a row for each cluster.
+
+        Returns
+        -------
+        table : DataFrame
+            ``subject``, ``channel``; ``tmin`` and ``tmax``, the centres of the first
+            and last window (s); ``mass``, the sum of z; ``p_value``, corrected over
+            time; and ``p_fdr``, corrected over the sites too.
+        """
+        smallest = self.p_values
+        factors = fdr(smallest) / smallest
+        rows = [
+            [subject, channel, *row, min(1.0, row[-1] * factor)]
+            for subject, channel, scores, factor in zip(
+                self.subjects, self.ch_names, self._scores, factors, strict=True
+            )
+            for row in cluster_rows(cluster_scores(scores), self.times)
+        ]
+        columns = ["subject", "channel", *CLUSTER_COLUMNS, "p_fdr"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def plot(
+        self,
+        *,
+        picks: Any = None,
+        alpha: float = 0.05,
+        axes: Any = None,
+        show: bool = True,
+    ) -> "Figure":
+        """Draw each site's two curves, with a bar over its significant clusters.
+
+        Parameters
+        ----------
+        picks : str | list | slice | None
+            Channel names or site indices; None takes all.
+        alpha : float
+            The largest ``p_fdr`` that gets a bar.
+        axes : Axes | list of Axes | None
+            One for each site; None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.time_courses import plot_curves
+
+        sites, names = self._indices(picks), self._site_names()
+        found = self.to_data_frame()
+        found = found[found["p_fdr"] <= alpha]
+        keys = list(zip(found["subject"], found["channel"], strict=True))
+        spans = found[["tmin", "tmax"]].to_numpy()
+        key = f"p ≤ {alpha:g}, corrected"
+        return plot_curves(
+            self.times,
+            self.values[sites],
+            names=self.settings["conditions"],
+            titles=[names[site] for site in sites],
+            label=value_label(self.settings),
+            bars=[
+                {key: spans[[k == (self.subjects[i], self.ch_names[i]) for k in keys]]}
+                for i in sites
+            ],
+            axes=axes,
+            show=show,
+        )
+
+    def _summary(self) -> dict[str, str]:
+        conditions = {"conditions": " − ".join(map(str, self.settings["conditions"]))}
+        times = _time_summary(self.settings, self.times)
+        return self._site_summary() | times | conditions
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class TimeCourseComparison(Result):
+    """Time courses of classes of sites, with clusters. See :func:`compare_sites`.
+
+    Attributes
+    ----------
+    times : ndarray, shape (windows,)
+        The windows' centres in seconds.
+    classes : list
+        The classes.
+    n_sites : list of int
+        The number of sites in each, without flat ones.
+    means, errors : ndarray, shape (classes, windows)
+        The mean over sites and its standard error: of a :class:`TimeCourse`'s values,
+        or of a :class:`TimeCourseContrast`'s z-values.
+    settings : dict
+        Every option that the result was computed with.
+    """
+
+    times: np.ndarray
+    classes: list[Any]
+    n_sites: list[int]
+    means: np.ndarray
+    errors: np.ndarray
+    _table: pd.DataFrame
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Return a row for each cluster, largest first within each test.
+
+        Returns
+        -------
+        table : DataFrame
+            ``label``, the class; ``versus_label``, the class that is subtracted, if
+            any; ``tmin`` and ``tmax``, the centres of the first and last window (s);
+            ``mass``, the sum of t or z; and ``p_value``, corrected over time.
+        """
+        return self._table.copy()
+
+    def plot(
+        self, *, alpha: float = 0.05, axes: Any = None, show: bool = True
+    ) -> "Figure":
+        """Draw each class's mean and standard error, and the significant clusters.
+
+        Parameters
+        ----------
+        alpha : float
+            The largest ``p_value`` that gets a bar.
+        axes : Axes | None
+            Where to draw; None makes a figure.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz.time_courses import plot_curves
+
+        bars: dict[str, list[list[float]]] = {}
+        for row in self._table[self._table["p_value"] <= alpha].itertuples():
+            versus = 0 if pd.isna(row.versus_label) else row.versus_label
+            key = f"{row.label} ≠ {versus}, p ≤ {alpha:g}"
+            bars.setdefault(key, []).append([row.tmin, row.tmax])
+        label, title = value_label(self.settings), ""
+        if conditions := self.settings.get("conditions"):
+            label, title = f"{conditions[0]} − {conditions[1]} (z)", label
+        sizes = zip(self.classes, self.n_sites, strict=True)
+        return plot_curves(
+            self.times,
+            self.means[np.newaxis],
+            errors=self.errors[np.newaxis],
+            names=[f"{name} (n = {count})" for name, count in sizes],
+            titles=[title],
+            label=label,
+            bars=[bars],
+            axes=axes,
+            show=show,
+        )
+
+    def _summary(self) -> dict[str, str]:
+        smallest = self._table["p_value"].to_numpy(float).min(initial=1.0)
+        return _time_summary(self.settings, self.times) | {
+            "classes": ", ".join(map(str, self.classes)),
+            "smallest p": f"{smallest:.3g}",
+        }

@@ -1,0 +1,139 @@
+"""Correlating trials with behaviour, under shuffles that a subject's sites share."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..utils.checks import check_count, check_number, check_option
+from ..utils.log import logger
+from .by_site import Subject
+from .sides import LATERALITIES, sites_on_left, trials_on_left
+from .trial_pairs import pooled_values, shuffle_trials
+
+MIN_POINTS = 5
+
+
+class LineUp(NamedTuple):
+    """A subject's trials in order of behaviour. See :func:`line_up_trials`."""
+
+    behavior: np.ndarray  # Increasing.
+    orders: np.ndarray  # (1 + shuffles, ranks): the epoch that is given each rank.
+    used: np.ndarray  # (sites, ranks), bool
+    bin_size: int
+    ranked: bool
+
+    def correlate(
+        self,
+        site: int,
+        sums: np.ndarray,
+        value: Callable[[np.ndarray], np.ndarray],
+        is_coupling: bool,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return r (1 + shuffles,), and the observed points as (2, points)."""
+        bins = _equal_bins(np.flatnonzero(self.used[site]), self.bin_size)
+        behavior = self.behavior[bins].mean(axis=1)
+        if self.bin_size == 1:
+            values = value(sums)[self.orders[:, bins[:, 0]]]
+        else:
+            epochs = self.orders[:, bins].ravel()
+            starts = np.arange(0, len(epochs) + 1, self.bin_size)
+            members = csr_array(
+                (np.ones(len(epochs), np.int8), epochs, starts),
+                shape=(len(starts) - 1, len(sums)),
+            )
+            values = pooled_values(members, sums, value).reshape(-1, len(bins))
+        r = correlate_rows(values, behavior, ranked=self.ranked)
+        points = np.array([behavior, values[0]])[:, ~np.isnan(values[0])]
+        enough = points.shape[1] >= MIN_POINTS
+        return np.where(enough, r, np.nan).astype(np.float32), points
+
+
+def line_up_trials(
+    subject: Subject,
+    n_permutations: int,
+    *,
+    bin_size: int,
+    correlation: str,
+    max_sd: float | None,
+    laterality: str | None,
+) -> LineUp:
+    """Choose a subject's trials, sort them by its ``by``, and draw the shuffles."""
+    signals = subject.plan.signals
+    signals.window_times(None)  # Refuses a Raw, and windows of unequal length.
+    bin_size = check_count("bin_size", bin_size)
+    behavior = signals.numbers(subject.given["by"], argument="by")
+    kept = ~np.isnan(behavior)
+    if max_sd is not None and kept.sum() > 1:
+        spread = check_number("max_sd", max_sd, above=0) * behavior[kept].std(ddof=1)
+        kept &= behavior <= behavior[kept].mean() + spread
+    left, wanted = _sides(subject, laterality)
+    trials = np.flatnonzero(kept & ~np.isnan(left))
+    # Ties in the order of recording would put neighbours in time into one bin.
+    trials = subject.rng.permutation(trials)
+    trials = trials[np.argsort(behavior[trials], kind="stable")]
+    used = left[trials] == wanted[:, np.newaxis]
+    if (fewest := used.sum(axis=1).min()) < MIN_POINTS * bin_size:
+        raise ValueError(
+            f"A correlation needs {MIN_POINTS} points of bin_size={bin_size} trials, "
+            f"but subject {subject.name!r} has {fewest} usable trials, and by is "
+            f"missing in {np.isnan(behavior).sum()}. Lower bin_size, or add trials."
+        )
+    if not np.ptp(behavior[trials]):
+        raise ValueError(
+            f"by is {behavior[trials[0]]:g} in every trial of subject "
+            f"{subject.name!r}, so nothing can correlate with it. Check the column."
+        )
+    if n_dropped := len(behavior) - len(trials):
+        logger.info(f"Leaving out {n_dropped} epochs with missing or outlying values.")
+    orders = shuffle_trials(subject, trials, n_permutations, left[trials].astype(int))
+    ranked = correlation == "spearman"
+    return LineUp(behavior[trials], trials[orders], used, bin_size, ranked)
+
+
+def _sides(subject: Subject, laterality: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return whether each trial is on the left, and what each site asks of that."""
+    plan, given = subject.plan, subject.given
+    check_option("laterality", laterality, (None, *LATERALITIES))
+    if (laterality is None) != (given["hemisphere"] is None):
+        raise ValueError("laterality and hemisphere go together. Give both or neither.")
+    if laterality is None:
+        return np.zeros(plan.signals.n_epochs), np.zeros(len(plan.links))
+    sides = plan.signals.values(given["side"], argument="side")
+    on_left = sites_on_left(plan, given["hemisphere"], subject.name)
+    wanted = on_left == (laterality == "ipsilateral")
+    return trials_on_left(sides, argument="side"), wanted
+
+
+def _equal_bins(ranks: np.ndarray, size: int) -> np.ndarray:
+    """Return (bins, size). A smaller last bin would have more bias, so there is none.
+
+    The trials that are left over are taken evenly from the whole range.
+    """
+    n_spare = len(ranks) % size
+    spare = ((np.arange(n_spare) + 0.5) * len(ranks) / max(n_spare, 1)).astype(int)
+    return np.delete(ranks, spare).reshape(-1, size)
+
+
+def correlate_rows(x: np.ndarray, y: np.ndarray, *, ranked: bool = False) -> np.ndarray:
+    """Return r along the last axis, without NaN pairs; NaN if either is constant."""
+    missing = np.isnan(x) | np.isnan(y)
+    if missing.any():
+        x, y = np.where(missing, np.nan, x), np.where(missing, np.nan, y)
+    x, y = _unit_deviations(x, ranked), _unit_deviations(y, ranked)
+    return (x * y).sum(axis=-1).clip(-1, 1)
+
+
+def _unit_deviations(values: np.ndarray, ranked: bool) -> np.ndarray:
+    from scipy.stats import rankdata  # Slow to import.
+
+    if ranked:
+        values = rankdata(values, axis=-1, nan_policy="omit")
+    valid = ~np.isnan(values)
+    values = np.where(valid, values, 0).astype(float, copy=False)
+    count = np.maximum(valid.sum(axis=-1, keepdims=True), 1)
+    mean = values.sum(axis=-1, keepdims=True) / count
+    deviations = (values - mean) * valid
+    length = np.linalg.norm(deviations, axis=-1, keepdims=True)
+    return deviations / np.where(length > 1e-12 * np.abs(mean), length, np.nan)
