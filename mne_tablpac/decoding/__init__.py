@@ -1,0 +1,20 @@
+"""The thesis's decoding experiments, as pipelines and as whole protocols."""
+
+from .pipelines import (
+    make_location_pipeline,
+    make_response_time_pipeline,
+    make_state_pipeline,
+)
+from .result import Decoding
+from .state import decode_state
+from .trials import decode_location, decode_response_time
+
+__all__ = [
+    "Decoding",
+    "decode_location",
+    "decode_response_time",
+    "decode_state",
+    "make_location_pipeline",
+    "make_response_time_pipeline",
+    "make_state_pipeline",
+]

@@ -1,0 +1,142 @@
+"""Any mix of features, as a union of transformers."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import FeatureUnion
+
+from ..coupling.bands import NAMED_BANDS
+from ..coupling.options import OPTION_NAMES
+from ..coupling.presets import get_preset
+from ..coupling.transformer import ComodulogramTransformer
+from ..sharp_waves.detector import SharpWaveDetector
+from ..spectral.power import check_power_bands
+from ..spectral.transformer import BandPowerTransformer
+from ..utils.checks import check_flag, check_number, suggest
+from .steps import SignalTransformer
+
+FEATURES = ("pac", "sharp_waves", "power", "signal")
+SCALP_GAMMA = (30.0, 45.0)
+
+_SCALP_LIMIT = 50.0
+# The anti-alias filter of this rate has stopped before 50 Hz.
+_SCALP_DETECTION_RATE = 80.0
+_SCALP_POWER = {name: name for name in ("delta", "theta", "alpha", "beta")} | {
+    "low_gamma": SCALP_GAMMA
+}
+_SHARED = ("sfreq", "picks", "tmin", "tmax", "anchor", "lookahead", "n_jobs", "verbose")
+_COUPLING = tuple(name for name in OPTION_NAMES if name not in (*_SHARED, "pairs"))
+_OWN = ("scalp", "pac_bands", "power_bands", "detector")
+
+
+@dataclasses.dataclass(frozen=True)
+class Period:
+    """A default window, in seconds from the target."""
+
+    tmin: float
+    tmax: float
+
+    def fill_in(self, options: dict[str, Any], target_onset: Any) -> dict[str, Any]:
+        """Return ``options`` with this window, unless they have their own."""
+        given = [options.get(name) is not None for name in ("tmin", "tmax")]
+        if any(given) and not all(given):
+            raise ValueError(
+                "Give both tmin and tmax, or neither for the default window of "
+                f"{self.tmin:g} to {self.tmax:g} s from the target."
+            )
+        if not any(given):
+            anchor = options.get("anchor")
+            window = dataclasses.asdict(self)
+            window["anchor"] = target_onset if anchor is None else anchor
+            options = options | window
+        return {"lookahead": False} | options
+
+
+def check_features(features: Any) -> tuple[str, ...]:
+    """Return one name, or several, as a tuple."""
+    several = np.iterable(features) and not isinstance(features, str)
+    names = tuple(features) if several else (features,)
+    for name in names:
+        if name not in FEATURES:
+            raise ValueError(f"There is no feature {name!r}. {suggest(name, FEATURES)}")
+    if not names or len(set(names)) < len(names):
+        raise ValueError("features must name at least one feature, and none twice.")
+    return names
+
+
+def make_features(features: Any, options: dict[str, Any]) -> FeatureUnion:
+    """Return the transformers of ``features``, all on one window."""
+    known = (*_OWN, *_SHARED, *_COUPLING)
+    for name in options:
+        if name not in known:
+            raise TypeError(f"There is no option {name!r}. {suggest(name, known)}")
+    shared = {name: options[name] for name in _SHARED if name in options}
+    coupling = {k: options[k] for k in _COUPLING if options.get(k) is not None}
+    power_bands, detector = options.get("power_bands"), options.get("detector") or {}
+    scalp = check_flag("scalp", options.get("scalp", False))
+    phases_given = "phase_freqs" in coupling
+    if scalp:
+        coupling = get_preset("scalp") | coupling
+        power_bands = dict(_SCALP_POWER) if power_bands is None else power_bands
+        detector = {"detection_rate": _SCALP_DETECTION_RATE} | detector
+        _check_scalp(coupling["amp_freqs"], power_bands, detector["detection_rate"])
+    pac_bands = options.get("pac_bands")
+    if "pac" in (names := check_features(features)):
+        if not phases_given:
+            coupling |= _phases_that_fit(coupling.get("phase_freqs"), shared)
+        if isinstance(pac_bands, str) and pac_bands == "auto":
+            pac_bands = _bands_that_fit(coupling.get("phase_freqs"), scalp)
+    transformers = {
+        "pac": ComodulogramTransformer(bands=pac_bands, **coupling, **shared),
+        "sharp_waves": SharpWaveDetector(**detector, **shared),
+        "power": BandPowerTransformer(bands=power_bands, **shared),
+        "signal": SignalTransformer(**shared),
+    }
+    steps = [(name, transformers[name]) for name in names]
+    return FeatureUnion(steps, verbose_feature_names_out=False)
+
+
+def _check_scalp(amp_freqs: Any, power_bands: Any, detection_rate: float) -> None:
+    ranges = check_power_bands(power_bands, math.inf).values()
+    highest = {
+        "amp_freqs": np.max(amp_freqs),
+        "power_bands": max(high for _, high in ranges),
+        "detection_rate": detection_rate / 2,
+    }
+    for name, freq in highest.items():
+        if freq > _SCALP_LIMIT:
+            raise ValueError(
+                f"scalp=True uses nothing above {_SCALP_LIMIT:g} Hz, and {name} "
+                f"reaches {freq:g} Hz. Lower it, or leave it out."
+            )
+
+
+def _phases_that_fit(
+    freqs: np.ndarray | None, window: dict[str, Any]
+) -> dict[str, Any]:
+    """Trim the default phases to those with two cycles in a short window."""
+    if window.get("tmin") is None or window.get("tmax") is None:
+        return {}
+    tmin = check_number("tmin", window["tmin"])
+    seconds = check_number("tmax", window["tmax"], above=tmin) - tmin
+    freqs = np.arange(1.0, 21.0) if freqs is None else freqs
+    fits = freqs * seconds > 1.999
+    if not fits.any():
+        raise ValueError(
+            f"A window of {seconds:g} s holds two cycles of no phase frequency. "
+            'Lengthen it, or leave out the feature "pac".'
+        )
+    return {} if fits.all() else {"phase_freqs": freqs[fits]}
+
+
+def _bands_that_fit(phase_freqs: Any, scalp: bool) -> list[str] | None:
+    names = ["delta", "theta", "alpha"] if scalp else ["tabl", "dh", "ah"]
+    if phase_freqs is None:
+        return names
+    freqs = np.atleast_1d(phase_freqs)
+    phases = {name: NAMED_BANDS[name][0] for name in names}
+    return [
+        k for k, (a, b) in phases.items() if any((a <= freqs) & (freqs <= b))
+    ] or None

@@ -1,0 +1,143 @@
+"""Classes, folds and shuffled labels. Folds are the fold that holds out each epoch."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import LeaveOneOut, StratifiedKFold
+
+from ..states.blocks import find_blocks
+from ..stats.shuffles import MAX_PERMUTATIONS, draw_orders
+from ..utils.checks import check_count, quote
+
+
+class Design(NamedTuple):
+    """The true labels and folds in row 0, and those of each shuffle after them."""
+
+    classes: np.ndarray
+    codes: np.ndarray  # (epochs,), which index the classes
+    sources: np.ndarray  # (rows, epochs): the epoch whose label each epoch takes
+    folds: np.ndarray  # (rows, epochs)
+    caveat: str = ""
+
+
+def encode_classes(values: pd.Series, argument: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sorted classes, and each epoch's index into them."""
+    if values.isna().any():
+        raise ValueError(f"{argument} is missing for epoch {values.isna().idxmax()}.")
+    codes, classes = pd.factorize(values.astype(object), sort=True)
+    if len(classes) < 2:
+        raise ValueError(
+            f"Decoding needs at least two classes, and {argument} has only one: "
+            f"{quote(classes)}."
+        )
+    return np.array(classes.tolist()), codes
+
+
+def make_splitter(cv: Any, rng: np.random.Generator | None) -> Any:
+    """Return a splitter for ``cv``. Without ``rng``, folds are contiguous in time."""
+    if isinstance(cv, str):
+        if cv != "leave-one-out":
+            raise ValueError(
+                'cv must be a number of folds, "leave-one-out" or a scikit-learn '
+                f"splitter, got {cv!r}."
+            )
+        return LeaveOneOut()
+    if hasattr(cv, "split"):
+        return cv
+    seed = None if rng is None else int(rng.integers(2**32))
+    n_folds = check_count("cv", cv, minimum=2)
+    return StratifiedKFold(n_folds, shuffle=rng is not None, random_state=seed)
+
+
+def trial_design(
+    classes: np.ndarray,
+    codes: np.ndarray,
+    splitter: Any,
+    within: pd.Series | None,
+    n_permutations: int,
+    rng: np.random.Generator,
+) -> Design:
+    """Shuffle labels within folds, or freely if each fold is a single trial.
+
+    Each shuffle then trains on the labels of some true fold, in another order.
+    """
+    runs = np.zeros_like(codes)
+    if within is not None:
+        runs = pd.factorize(within, use_na_sentinel=False)[0]
+    folds = _checked_folds(classes, codes, splitter, None if within is None else runs)
+    is_single = folds.max() + 1 == len(codes)
+    strata = runs if is_single else folds * (runs.max() + 1) + runs
+    sources = _with_truth(rng, n_permutations, strata)
+    return Design(classes, codes, sources, np.broadcast_to(folds, sources.shape))
+
+
+def state_design(
+    classes: np.ndarray,
+    codes: np.ndarray,
+    splitter: Any,
+    subjects: np.ndarray | None,
+    shuffle: str,
+    n_permutations: int,
+    rng: np.random.Generator,
+) -> Design:
+    """Relabel whole blocks of epochs, and split each shuffle as the truth is split."""
+    folds = [_checked_folds(classes, codes, splitter, subjects)]
+    if not _check_permutations(n_permutations):
+        shuffle = "bouts" if shuffle == "blocks" else shuffle  # No caveat without a p.
+    blocks = find_blocks(codes, shuffle, subjects)
+    orders = _with_truth(rng, n_permutations, blocks.group)
+    sources = blocks.first_epoch[orders][:, blocks.of_epoch]
+    folds += [_split(codes[row], splitter, subjects) for row in sources[1:]]
+    return Design(classes, codes, sources, np.array(folds), blocks.caveat)
+
+
+def _check_permutations(count: Any) -> int:
+    return check_count("n_permutations", count, minimum=0, maximum=MAX_PERMUTATIONS)
+
+
+def _with_truth(rng: np.random.Generator, count: int, strata: np.ndarray) -> np.ndarray:
+    truth = np.arange(len(strata))[np.newaxis]
+    if not _check_permutations(count):
+        return truth
+    return np.vstack([truth, draw_orders(rng, count, len(strata), strata)])
+
+
+def _checked_folds(
+    classes: np.ndarray, codes: np.ndarray, splitter: Any, groups: np.ndarray | None
+) -> np.ndarray:
+    counts = np.bincount(codes)
+    needed = splitter.n_splits if isinstance(splitter, StratifiedKFold) else 2
+    if counts.min() < needed:
+        raise ValueError(
+            f"The class {quote([classes[counts.argmin()]])} has {counts.min()} of the "
+            f"epochs, and these folds need {needed}. Use more or shorter epochs, fewer "
+            "folds with cv=, or leave the class out."
+        )
+    folds = _split(codes, splitter, groups)
+    for code, name in enumerate(classes):
+        if not np.ptp(folds[codes == code]):
+            raise ValueError(
+                f"One fold holds out every epoch of the class {quote([name])}, which "
+                "leaves none to train on. Split in another way, or leave the class out."
+            )
+    return folds
+
+
+def _split(codes: np.ndarray, splitter: Any, groups: np.ndarray | None) -> np.ndarray:
+    folds, times_tested = np.zeros_like(codes), np.zeros_like(codes)
+    # scikit-learn warns of groups that it ignores, and of a class that a shuffle has
+    # made small. Neither harms the test.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        splits = list(splitter.split(np.zeros((len(codes), 1)), codes, groups))
+    for fold, (_, test) in enumerate(splits):
+        folds[test] = fold
+        times_tested[test] += 1
+    whole = all(len(train) + len(test) == len(codes) for train, test in splits)
+    if not whole or (times_tested != 1).any():
+        raise ValueError(
+            "cv must hold out each epoch once, and train on all the others. For other "
+            "schemes, cross-validate the decoder's pipeline with scikit-learn."
+        )
+    return folds

@@ -1,0 +1,132 @@
+"""A pipeline's last steps, fitted to many sets of labels at once.
+
+PCA and the SVM's kernel do not depend on the labels, so a fold computes them once for
+the true labels and every shuffle. Features come as standard scores of the training set.
+"""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression, RidgeClassifier
+from sklearn.pipeline import Pipeline
+from sklearn.svm import SVC
+
+_TOLERANCE = 1e-7  # Of the last step's effect on a typical score.
+_MAX_STEPS = 20_000
+
+
+class Fit(NamedTuple):
+    """Predictions for each set of labels, and the model behind the first set."""
+
+    predictions: np.ndarray  # (sets, test epochs), as codes
+    scores: np.ndarray  # (test epochs,) for two classes, else (test epochs, classes)
+    weights: np.ndarray  # (pairs of classes, features), positive for the later class
+
+
+def fit_predict(
+    pipeline: Pipeline,
+    train: np.ndarray,
+    test: np.ndarray,
+    labels: np.ndarray,
+    *,
+    explain: bool,
+) -> Fit:
+    """Train on each row of ``labels``. Without ``explain``, only predictions count."""
+    classifier = pipeline["classify"]
+    if isinstance(classifier, SVC):
+        return _support_vectors(classifier, train, test, labels, explain)
+    axes, squares = principal_axes(train, pipeline["pca"].n_components)
+    targets, intercept = 2.0 * labels - 1, np.zeros((len(labels), 1))
+    if isinstance(classifier, LogisticRegression):
+        coef, intercept = _logistic(train @ axes, squares, labels, 1 / classifier.C)
+    else:
+        # The components are orthogonal, so each coefficient has a closed form.
+        products = np.linalg.multi_dot([targets, train, axes])
+        if isinstance(classifier, RidgeClassifier):
+            coef = products / (squares + classifier.alpha)
+        else:
+            excess = np.maximum(np.abs(products) - classifier.alpha, 0)
+            coef = np.sign(products) * excess / squares
+    scores = coef @ (test @ axes).T + intercept
+    return Fit((scores > 0).astype(int), scores[0], coef[:1] @ axes.T)
+
+
+def principal_axes(
+    centred: np.ndarray, share: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the axes that PCA keeps, as columns, and the sum of squares along each."""
+    is_wide = centred.shape[1] > len(centred)
+    products = centred @ centred.T if is_wide else centred.T @ centred
+    squares, vectors = np.linalg.eigh(products)
+    squares, vectors = squares[::-1], vectors[:, ::-1]
+    count = np.count_nonzero(squares > 1e-10 * max(squares[0], 0))
+    if share is not None and count:
+        explained = np.cumsum(squares) / squares.sum()
+        count = min(count, int(np.searchsorted(explained, share, side="right")) + 1)
+    squares, vectors = squares[:count], np.ascontiguousarray(vectors[:, :count])
+    return centred.T @ vectors / np.sqrt(squares) if is_wide else vectors, squares
+
+
+def _logistic(
+    components: np.ndarray, squares: np.ndarray, labels: np.ndarray, penalty: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Minimise the class-balanced log loss of every row of labels together.
+
+    This is Nesterov's descent with restarts. The columns are orthogonal, so each has
+    its own safe step, and a few dozen matrix products suffice.
+    """
+    design = np.column_stack([components, np.ones(len(components))])
+    squares, penalties = np.r_[squares, len(design)], np.r_[squares * 0 + penalty, 0]
+    share = labels.mean(axis=1, keepdims=True)
+    balance = np.where(labels, 0.5 / share, 0.5 / (1 - share))
+    steps = 1 / (balance.max() * squares / 4 + penalties)
+    coef = ahead = np.zeros((len(labels), design.shape[1]))
+    age = np.zeros((len(labels), 1))
+    for _ in range(_MAX_STEPS):
+        errors = balance * (expit(ahead @ design.T) - labels)
+        gradient = errors @ design + penalties * ahead
+        stepped = ahead - steps * gradient
+        moved, coef = stepped - coef, stepped
+        if ((steps * gradient) ** 2 @ squares).max() < len(design) * _TOLERANCE**2:
+            break
+        age = np.where(np.sum(gradient * moved, axis=1, keepdims=True) > 0, 0, age + 1)
+        ahead = coef + age / (age + 3) * moved
+    else:
+        raise ValueError("The log loss does not converge. Raise regularization.")
+    return coef[:, :-1], coef[:, -1:]
+
+
+def _support_vectors(
+    template: SVC,
+    train: np.ndarray,
+    test: np.ndarray,
+    labels: np.ndarray,
+    explain: bool,
+) -> Fit:
+    kernel, across = train @ train.T, test @ train.T
+    options: dict[str, Any] = template.get_params() | {"kernel": "precomputed"}
+    # A shuffle can leave a single class to train on, which is then the prediction.
+    models = [SVC(**options).fit(kernel, y) if np.ptp(y) else None for y in labels]
+    predictions = [
+        np.full(len(test), y[0]) if model is None else model.predict(across)
+        for model, y in zip(models, labels, strict=True)
+    ]
+    first = models[0]
+    if not explain or first is None:
+        return Fit(np.array(predictions), np.empty(0), np.empty(0))
+    scores = first.decision_function(across)
+    # A pair's score is linear in the kernel, so unit kernels give its dual weights.
+    units = np.eye(len(train) + 1, len(train))
+    by_pair = first.set_params(decision_function_shape="ovo").decision_function(units)
+    duals = (by_pair[:-1] - by_pair[-1]).reshape(len(train), -1).T
+    sign = 1 if len(first.classes_) == 2 else -1  # With more, the earlier class is +.
+    return Fit(np.array(predictions), scores, sign * duals @ train)
+
+
+def pair_contrasts(codes: np.ndarray) -> np.ndarray:
+    """Return (epochs, pairs) weights: the later class's mean less the earlier one's."""
+    means = (codes[:, np.newaxis] == np.arange(codes.max() + 1)) / np.bincount(codes)
+    pairs = itertools.combinations(means.T, 2)
+    return np.column_stack([later - earlier for earlier, later in pairs])

@@ -1,0 +1,124 @@
+"""A pipeline's features and site tests, filtered once and refitted for each fold."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from ..inputs.signals import as_signals
+from ..inputs.sources import Source
+from ..sharp_waves.collect import warn_of_flat
+from ..sharp_waves.detector import SharpWaveDetector
+from ..sharp_waves.rule import Rule
+from ..sharp_waves.thresholds import Survey, survey
+from ..sites.classifier import SiteClassifier
+from ..sites.labels import check_keep
+from ..sites.plan import plan_sites
+from ..utils.checks import quote
+from ..utils.log import log_level, progress_bar, warn
+from ..utils.parallel import thread_map
+
+_WINDOW = ("sfreq", "picks", "tmin", "tmax", "anchor", "lookahead")
+
+# A mask of the training epochs -> every epoch's features, as (epochs, sites, columns)
+_Refit = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclasses.dataclass(frozen=True)
+class FeatureTable:
+    """What the "features" step of a pipeline gives, for any training set."""
+
+    ch_names: list[str]
+    kinds: dict[str, _Refit]
+
+    def subset(self, names: tuple[str, ...]) -> Self:
+        """Return the table of some kinds of feature."""
+        return dataclasses.replace(self, kinds={k: self.kinds[k] for k in names})
+
+    def fitted_on(self, train: np.ndarray) -> np.ndarray:
+        """Return (epochs, sites, columns), standardised by the training epochs."""
+        features = np.concatenate([kind(train) for kind in self.kinds.values()], axis=2)
+        features = features.astype(float, copy=False)
+        seen = features[train]
+        varies = np.ptp(seen, axis=0) > 0
+        features -= np.where(varies, seen.mean(axis=0), seen[0])
+        features /= np.where(varies, seen.std(axis=0), 1)
+        return features
+
+
+def make_table(pipeline: Pipeline, source: Source) -> FeatureTable:
+    """Do all the filtering that a pipeline's features need."""
+    kinds: dict[str, _Refit] = {}
+    for name, step in pipeline["features"].transformer_list:
+        if "sites" in pipeline.named_steps:
+            step = clone(step).set_params(picks=pipeline["sites"].picks)
+        signals = as_signals(source, **{key: getattr(step, key) for key in _WINDOW})
+        if isinstance(step, SharpWaveDetector):
+            surveys = survey(signals, Rule.from_detector(step), step.n_jobs)
+            flat = [not one.troughs.moments[:, 0].all() for one in surveys]
+            warn_of_flat(signals.ch_names, np.array(flat))
+            kinds[name] = _wave_counts(surveys)
+        else:
+            shape = signals.n_epochs, len(signals.picks), -1
+            kinds[name] = _fixed(np.reshape(clone(step).fit_transform(source), shape))
+    return FeatureTable(signals.ch_names, kinds)
+
+
+def _fixed(features: np.ndarray) -> _Refit:
+    return lambda train: features
+
+
+def _wave_counts(surveys: list[Survey]) -> _Refit:
+    def refit(train: np.ndarray) -> np.ndarray:
+        counts = [one.count(*one.learn(train)) for one in surveys]
+        return np.transpose(counts)[..., np.newaxis]
+
+    return refit
+
+
+def select_sites(
+    classifier: SiteClassifier, source: Source, folds: np.ndarray, n_jobs: int | None
+) -> tuple[np.ndarray, str]:
+    """Return the sites that each fold's training trials keep, and any caveat.
+
+    ``folds`` is the fold that holds out each trial. The mask is (folds, sites).
+    """
+    plan, keep = (
+        plan_sites(source, classifier.get_params()),
+        check_keep(classifier.keep),
+    )
+
+    def kept_by(fold: int) -> np.ndarray:
+        return np.isin(plan.take(np.flatnonzero(folds != fold)).labels(), keep)
+
+    masks = []
+    # Each fold's own progress bar would only flicker.
+    with progress_bar(folds.max() + 1, "Sites") as bar, log_level("WARNING"):
+        for mask in thread_map(kept_by, range(folds.max() + 1), n_jobs):
+            masks.append(mask)
+            bar.update()
+    kept = np.array(masks)
+    empty, caveat = ~kept.any(axis=1), ""
+    if empty.any():
+        where = f"No site is {quote(keep)} in {empty.sum()} of {len(kept)} folds"
+        if classifier.if_none_kept != "all":
+            raise ValueError(f'{where}. Give the SiteClassifier if_none_kept="all".')
+        warn(caveat := f"{where}, which use all sites instead.")
+    return kept | empty[:, np.newaxis], caveat
+
+
+def take_epochs(source: Source, rows: np.ndarray) -> Source:
+    """Return a view of some epochs, in increasing order, that copies no samples yet."""
+
+    def read(epochs: slice, picks: np.ndarray, times: slice) -> list[np.ndarray]:
+        wanted = rows[epochs]
+        data = source.read(slice(wanted[0], wanted[-1] + 1), picks, times)
+        return [channel[wanted - wanted[0]] for channel in data]
+
+    metadata = source.metadata
+    if metadata is not None:
+        metadata = metadata.iloc[rows].reset_index(drop=True)
+    return dataclasses.replace(source, n_epochs=len(rows), read=read, metadata=metadata)

@@ -1,0 +1,259 @@
+"""The two experiments on the trials of a spatial cueing task."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+
+from ..inputs.metadata import trial_numbers, trial_values
+from ..inputs.sources import Source
+from ..utils.checks import RandomState, check_number, check_rng, quote
+from ..utils.log import Verbose, log_level, logger, warn
+from .folds import Design, encode_classes, make_splitter, trial_design
+from .pipelines import (
+    LOCATION_FEATURES,
+    RESPONSE_TIME_FEATURES,
+    make_location_pipeline,
+    make_response_time_pipeline,
+)
+from .protocol import build_pipeline, open_epochs, run_protocol
+from .result import Decoding
+
+
+def decode_location(
+    epochs: Any,
+    *,
+    location: Any = "target_side",
+    correct: Any = "correct",
+    response_time: Any = "response_time",
+    drop_fastest: float = 0.0,
+    features: Any = LOCATION_FEATURES,
+    compare: Any = False,
+    cv: Any = 10,
+    within: Any = None,
+    n_permutations: int = 200,
+    n_jobs: int | None = None,
+    random_state: RandomState = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> Decoding:
+    """Decode the target's side from the 0.4 s after it, on correct trials.
+
+    Parameters
+    ----------
+    epochs : Epochs | list of Epochs | ndarray
+        One subject's trials.
+    location : str | array-like
+        A metadata column, or each trial's side. Trials with none are left out.
+    correct : str | array-like | None
+        Whether each trial is to be used. None uses all, and so does the default if
+        there is no such column.
+    response_time : str | array-like
+        Each trial's response time. Only ``drop_fastest`` reads it.
+    drop_fastest : float
+        The share of the fastest responses to leave out. The thesis has 0.1.
+    features : str | sequence of str
+        Any of "pac", "sharp_waves", "power" and "signal".
+    compare : bool | list
+        Further mixes of features to score on the same folds and shuffles, for
+        ``comparison``. True is PAC, sharp waves and power, each alone and together.
+    cv : int | "leave-one-out" | splitter
+        The number of stratified random folds, or a scikit-learn splitter that holds
+        out each trial once.
+    within : str | array-like | None
+        Each trial's run or block. Shuffles stay within them, and a splitter gets them
+        as its groups.
+    n_permutations : int
+        The number of shuffles. With 0, the p-value is NaN.
+    n_jobs : int | None
+        The number of threads.
+    random_state : int | numpy.random.Generator | None
+        The seed of the folds and shuffles.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **options
+        Passed to :func:`make_location_pipeline`: its own options, and the window and
+        filter options of :func:`~mne_tablpac.compute_comodulogram`.
+
+    Returns
+    -------
+    decoding : Decoding
+        What that pipeline scores, with its null.
+    """
+    settings = {
+        "experiment": "location",
+        "location": location,
+        "correct": correct,
+        "response_time": response_time,
+        "drop_fastest": check_number(
+            "drop_fastest", drop_fastest, minimum=0, maximum=1
+        ),
+        "cv": cv,
+        "within": within,
+        "n_permutations": n_permutations,
+        "n_jobs": n_jobs,
+        "random_state": random_state,
+    }
+    with log_level(verbose):
+        pipeline, mixes = build_pipeline(
+            make_location_pipeline, features, compare, n_jobs=n_jobs, **options
+        )
+        source = open_epochs(epochs, options.get("sfreq"))
+        sides = trial_values(
+            source.metadata, location, source.n_epochs, argument="location"
+        )
+        used = _correct_trials(source, correct)
+        used &= ~(sides.isna() | sides.isin(["n/a", ""])).to_numpy()
+        if drop_fastest:
+            times = _response_times(source, response_time, used)
+            used &= times >= np.nanquantile(times, drop_fastest)
+        rows, design = _design(source, sides, used, settings)
+        if len(design.classes) > 2:
+            raise ValueError(
+                f"location must take two values, and it has {quote(design.classes)}. "
+                "Set the others to NaN to leave their trials out."
+            )
+        return run_protocol(pipeline, mixes, source, rows, design, settings | options)
+
+
+def decode_response_time(
+    epochs: Any,
+    *,
+    response_time: Any = "response_time",
+    correct: Any = "correct",
+    sites: Any = "all",
+    features: Any = RESPONSE_TIME_FEATURES,
+    compare: Any = False,
+    cv: Any = "leave-one-out",
+    within: Any = None,
+    n_permutations: int = 200,
+    n_jobs: int | None = None,
+    random_state: RandomState = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> Decoding:
+    """Tell the fastest third of responses from the slowest, before the target comes.
+
+    Parameters
+    ----------
+    epochs : Epochs | list of Epochs | ndarray
+        One subject's trials.
+    response_time : str | array-like
+        A metadata column, or each trial's response time. Trials with none are left out.
+    correct : str | array-like | None
+        As in :func:`decode_location`.
+    sites : "all" | "behavioral" | "spatial" | SiteClassifier
+        The sites to decode from, found from each fold's training trials. "spatial"
+        runs a cluster test in every fold, so ``cv=10`` is much quicker with it.
+    features, compare, cv, within, n_permutations, n_jobs, random_state, verbose
+        As in :func:`decode_location`.
+    **options
+        Passed to :func:`make_response_time_pipeline`: ``penalty`` and its other
+        options, and the window and filter options of
+        :func:`~mne_tablpac.compute_comodulogram`.
+
+    Returns
+    -------
+    decoding : Decoding
+        What that pipeline scores on the classes "fast" and "slow", with its null.
+    """
+    settings = {
+        "experiment": "response_time",
+        "response_time": response_time,
+        "correct": correct,
+        "sites": sites,
+        "cv": cv,
+        "within": within,
+        "n_permutations": n_permutations,
+        "n_jobs": n_jobs,
+        "random_state": random_state,
+    }
+    with log_level(verbose):
+        own = {"sites": sites, "response_time": response_time, "n_jobs": n_jobs}
+        pipeline, mixes = build_pipeline(
+            make_response_time_pipeline, features, compare, **own, **options
+        )
+        source = open_epochs(epochs, options.get("sfreq"))
+        times = _response_times(source, response_time, _correct_trials(source, correct))
+        low, high = np.nanquantile(times, [1 / 3, 2 / 3])
+        if low == high:
+            raise ValueError(
+                f"So many response times are {low:g} that the fastest and the slowest "
+                "third meet, which leaves a single class."
+            )
+        speeds = pd.Series(np.where(times <= low, "fast", "slow"))
+        rows, design = _design(
+            source, speeds, (times <= low) | (times >= high), settings
+        )
+        target_onset = options.get("target_onset", "target_onset")
+        _warn_of_seeing_the_target(pipeline, source, rows, target_onset)
+        return run_protocol(pipeline, mixes, source, rows, design, settings | options)
+
+
+def _correct_trials(source: Source, correct: Any) -> np.ndarray:
+    is_default = isinstance(correct, str) and correct == "correct"
+    if is_default and not _has_column(source, correct):
+        logger.info('There is no "correct" column, so all trials count as correct')
+        correct = None
+    if correct is None:
+        return np.ones(source.n_epochs, bool)
+    flags = trial_numbers(source.metadata, correct, source.n_epochs, argument="correct")
+    if not np.isin(flags[~np.isnan(flags)], (0, 1)).all():
+        raise ValueError("correct must be True or False, or 1 or 0, for each trial.")
+    if not (flags == 1).any():
+        raise ValueError("No trial is correct. Pass correct=None to use them all.")
+    return flags == 1
+
+
+def _has_column(source: Source, name: str) -> bool:
+    return source.metadata is not None and name in source.metadata
+
+
+def _response_times(source: Source, column: Any, used: np.ndarray) -> np.ndarray:
+    """Return the response times of the ``used`` trials, and NaN for the others."""
+    times = trial_numbers(
+        source.metadata, column, source.n_epochs, argument="response_time"
+    )
+    if np.isnan(times[used]).all():
+        raise ValueError("None of the usable trials has a response time.")
+    return np.where(used, times, np.nan)
+
+
+def _design(
+    source: Source, labels: pd.Series, used: np.ndarray, settings: dict[str, Any]
+) -> tuple[np.ndarray, Design]:
+    rows, within = np.flatnonzero(used), settings["within"]
+    logger.info(f"Decoding from {len(rows)} of {source.n_epochs} trials")
+    classes, codes = encode_classes(labels[used], settings["experiment"])
+    if within is not None:
+        within = trial_values(source.metadata, within, len(used), argument="within")[
+            used
+        ]
+    rng = check_rng(settings["random_state"])
+    splitter = make_splitter(settings["cv"], rng)
+    n_permutations = settings["n_permutations"]
+    return rows, trial_design(classes, codes, splitter, within, n_permutations, rng)
+
+
+def _warn_of_seeing_the_target(
+    pipeline: Pipeline, source: Source, rows: np.ndarray, target_onset: str | None
+) -> None:
+    def latencies(column: Any, argument: str) -> np.ndarray:
+        if column is None:
+            return np.zeros(len(rows))
+        return trial_numbers(
+            source.metadata, column, source.n_epochs, argument=argument
+        )[rows]
+
+    _, step = pipeline["features"].transformer_list[0]
+    late = step.lookahead
+    if target_onset is None or _has_column(source, target_onset):
+        ends = latencies(step.anchor, "anchor") + step.tmax
+        slack = 1 / source.info["sfreq"]
+        late |= (ends > latencies(target_onset, "target_onset") + slack).any()
+    if late:
+        warn(
+            "These features can see the target and the response, so they do not "
+            "predict it. End the window at the target, with lookahead=False."
+        )
