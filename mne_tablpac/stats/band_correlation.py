@@ -12,9 +12,10 @@ from ..coupling.comodulogram import Comodulogram
 from ..coupling.metrics import METRICS
 from ..utils.checks import RandomState, check_option, check_rng
 from ..utils.results import Result
-from .by_site import join_sites, seed_setting
+from .by_site import join_sites
 from .effects import BehaviorCorrelation, SiteEffects
 from .shuffles import draw_orders, permutation_p
+from .site_maps import fix_seed
 from .subjects import check_same_grid
 from .trial_correlations import MIN_POINTS, correlate_rows
 
@@ -118,10 +119,11 @@ def correlate_bands(
         The correlation and its p-value.
     """
     check_option("correlation", correlation, ("pearson", "spearman"))
+    seed = fix_seed(random_state)
     parts = list(results) if isinstance(results, Sequence) else [results]
     if parts and all(isinstance(part, Comodulogram) for part in parts):
         names, values, subjects = _band_means(parts, bands, subject)
-        rng, first = check_rng(random_state), parts[0]
+        rng, first = check_rng(seed), parts[0]
         orders = draw_orders(rng, n_permutations, len(subjects), subjects)
         x, y = values[:1], np.vstack([values[1], values[1][orders]])
         quantity = METRICS[first.settings["method"]].label
@@ -141,7 +143,7 @@ def correlate_bands(
             "quantity": quantity,
             "correlation": correlation,
             "n_permutations": n_permutations,
-            "site_random_state": seed_setting(random_state),
+            "site_random_state": seed,
         },
         bands=names,
         values=np.array([x[0], y[0]]),

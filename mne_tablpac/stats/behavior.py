@@ -13,7 +13,7 @@ from .effects import BehaviorCorrelation, ConditionContrast
 from .measures import as_sums, mean_of_sums
 from .trial_correlations import line_up_trials
 from .trial_measures import measure_sites, split_measures
-from .trial_pairs import TrialPair, pair_settings, pair_trials, shuffle_settings
+from .trial_pairs import TrialPair, pair_trials, shuffle_settings
 
 
 def correlate_with_behavior(
@@ -70,7 +70,8 @@ def correlate_with_behavior(
         Each epoch's run or block, which shuffles then never leave. Use it when both
         signal and behaviour may drift.
     n_permutations : int
-        The number of shuffles, which a subject's sites share.
+        The number of shuffles, which a subject's sites share. A lone site can pass the
+        correction over sites only if there are at least ``sites / alpha``.
     subject : str | list | None
         The subjects' names. None numbers them from 0.
     n_jobs : int | None
@@ -91,7 +92,7 @@ def correlate_with_behavior(
     """
     check_option("correlation", correlation, ("pearson", "spearman"))
     given = {"by": by, "side": side, "hemisphere": hemisphere, "within": within}
-    rules = {
+    rules: dict[str, Any] = {
         "bin_size": bin_size,
         "correlation": correlation,
         "max_sd": max_sd,
@@ -106,7 +107,7 @@ def correlate_with_behavior(
             settings, (r, points) = measure_sites(
                 one, bands, kinds, own, bin_size, line_up.correlate, n_jobs
             )
-            settings |= rules | shuffle_settings(one, n_permutations, random_state)
+            settings |= rules | shuffle_settings(one, n_permutations)
             parts.append(
                 BehaviorCorrelation(
                     **one.fields(settings, line_up.orders, line_up.behavior),
@@ -123,7 +124,7 @@ def compare_conditions(
     *,
     bands: Any = "dh",
     measures: Any = "pac",
-    conditions: Any = None,
+    categories: Any = None,
     hemisphere: Any = None,
     pool: bool = True,
     tail: int = 0,
@@ -146,12 +147,13 @@ def compare_conditions(
         One subject's epochs, or a list of subjects.
     by : str | array-like | list
         A metadata column, or each epoch's condition; or one of those per subject.
-        Epochs without one are left out.
+        Epochs without one are left out. Numbers with four or more distinct values, such
+        as response times, give the lowest less the highest quartile.
     bands, measures
         See :func:`correlate_with_behavior`.
-    conditions : tuple | None
-        Two values of ``by``; the second is subtracted from the first. None takes the
-        two that there are, in alphabetical order.
+    categories : tuple | None
+        Two values of ``by``, as first less second. None takes True less False, the
+        order of a pandas Categorical, or else the sorted order.
     hemisphere : "left" | "right" | "positions" | dict | list | None
         If given, ``by`` holds "left" and "right", and the conditions are
         "contralateral" and "ipsilateral" to each site. It is the side of all sites, a
@@ -165,7 +167,8 @@ def compare_conditions(
     within : str | array-like | list | None
         Each epoch's run or block, which shuffles then never leave.
     n_permutations : int
-        The number of shuffles, which a subject's sites share.
+        The number of shuffles, which a subject's sites share. A lone site can pass the
+        correction over sites only if there are at least ``sites / alpha``.
     subject : str | list | None
         The subjects' names. None numbers them from 0.
     n_jobs : int | None
@@ -190,18 +193,19 @@ def compare_conditions(
     parts = []
     with log_level(verbose):
         subjects = open_subjects(inst, options, subject, random_state, **given, **own)
-        pairs = [pair_trials(one, conditions, n_permutations) for one in subjects]
+        pairs = [pair_trials(one, categories, n_permutations) for one in subjects]
         for one, pair in zip(subjects, pairs, strict=True):
             n_pooled = pair.sizes().min() if pool else 1
             work = partial(_contrast, pair, pool, tail)
             settings, outputs = measure_sites(
                 one, bands, kinds, own, n_pooled, work, n_jobs
             )
-            values, scores, p_welch = map(np.array, outputs)
-            settings |= rules | pair_settings(one, pair, random_state)
+            values, scores, p_welch = (np.array(output) for output in outputs)
+            settings |= rules | shuffle_settings(one, n_permutations)
+            settings["categories"] = pair.names
             parts.append(
                 ConditionContrast(
-                    **one.fields(settings, pair.in_first),
+                    **one.fields(settings, *pair.groups),
                     values=values,
                     n_trials=pair.sizes(),
                     _scores=scores,

@@ -75,7 +75,7 @@ class EffectComparison(Result):
         from ..viz.behavior import plot_classes
 
         label = f"Correlation with {self.settings['by']} (Fisher z)"
-        if conditions := self.settings.get("conditions"):
+        if conditions := self.settings.get("categories"):
             label = f"{conditions[0]} − {conditions[1]} (z)"
         alone = self._table[["versus_measure", "versus_label"]].isna().all(axis=1)
         p_values = self._table["p_value"][alone].to_numpy()

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..utils.checks import RandomState, check_rng
-from .by_site import class_members, join_sites, seed_setting
+from .by_site import join_sites
 from .class_effects import compare_effects
 from .class_phases import compare_phases
 from .clusters import two_sample_cluster_test
 from .effects import SiteEffects
 from .phases import PreferredPhases
 from .shuffles import check_permutations, draw_orders
+from .site_labels import class_members
+from .site_maps import fix_seed
 from .time_results import (
     CLUSTER_COLUMNS,
     TimeCourse,
@@ -66,11 +68,12 @@ def compare_sites(
     comparison : EffectComparison | PhaseComparison | TimeCourseComparison
         The tests, as fits the kind of result. They are not corrected for one another.
     """
-    result, rng = join_sites(results), check_rng(random_state)
+    result, seed = join_sites(results), fix_seed(random_state)
+    rng = check_rng(seed)
     members = class_members(result, labels, classes)
     settings = result.settings | {
         "n_site_permutations": check_permutations(n_permutations),
-        "site_random_state": seed_setting(random_state),
+        "site_random_state": seed,
     }
     if isinstance(result, SiteEffects):
         return compare_effects(result, members, settings)

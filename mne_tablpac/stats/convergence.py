@@ -10,7 +10,7 @@ import pandas as pd
 from ..coupling.plan import CouplingPlan
 from ..utils.checks import RandomState, check_count, check_memory
 from ..utils.log import Verbose, log_level
-from .by_site import SiteResult, join_sites, open_subjects, seed_setting
+from .by_site import SiteResult, join_sites, open_subjects
 from .shuffles import draw_orders
 from .trial_correlations import correlate_rows
 from .trial_pairs import mean_of_valid, pooled_values
@@ -180,8 +180,8 @@ def measure_convergence(
             plan, signals = one.plan, one.plan.signals
             seconds = len(signals.window_times(None)) / signals.sfreq
             plan.warn_of_limits(pool=True)
-            ranks = draw_orders(one.rng, n_draws, signals.n_epochs)
-            work = partial(_settle, ranks, sizes)
+            orders = draw_orders(one.rng, n_draws, signals.n_epochs)
+            work = partial(_settle, orders, sizes)
             outputs = plan.map_channels(work, n_jobs, "Convergence")
             maps, similarity, chance = map(np.array, zip(*outputs, strict=True))
             settings = {
@@ -189,11 +189,10 @@ def measure_convergence(
                 "n_draws": n_draws,
                 "trial_duration": round(seconds + 1e-3, 2),
                 "cells": [list(plan.grid.phase.freqs), list(plan.grid.amp.freqs)],
-                "random_state": seed_setting(random_state),
             }
             parts.append(
                 Convergence(
-                    **one.fields(settings, ranks),
+                    **one.fields(settings, orders),
                     n_trials=sizes,
                     durations=sizes * seconds,
                     phase_freqs=plan.grid.phase_freqs,
@@ -223,18 +222,18 @@ def _sizes(n_trials: Any, n_epochs: int) -> np.ndarray:
 
 
 def _settle(
-    ranks: np.ndarray, sizes: np.ndarray, site: CouplingPlan
+    orders: np.ndarray, sizes: np.ndarray, site: CouplingPlan
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return one site's mean maps, similarity and chance level."""
-    n_draws, n_epochs = ranks.shape
-    drawn = (ranks[:, np.newaxis] < sizes[:, np.newaxis]).reshape(-1, n_epochs)
     sums, swapped = _true_and_swapped_sums(site)
-    held_out = pooled_values(ranks >= n_epochs // 2, sums, site.value)
-    held_out = held_out.reshape(n_draws, 1, -1)
-    maps, surrogates = (
-        pooled_values(drawn, each, site.value).reshape(n_draws, len(sizes), -1)
-        for each in (sums, swapped)
-    )
+
+    def maps_of(pools: list[np.ndarray], sums: np.ndarray) -> np.ndarray:
+        maps = [pooled_values(pool, sums, site.value) for pool in pools]
+        return np.stack(maps, axis=1).reshape(len(orders), len(pools), -1)
+
+    held_out = maps_of([orders[:, orders.shape[1] // 2 :]], sums)
+    drawn = [orders[:, :size] for size in sizes]
+    maps, surrogates = maps_of(drawn, sums), maps_of(drawn, swapped)
     relative = maps / mean_of_valid(np.moveaxis(maps, -1, 0))[..., np.newaxis]
     return (
         mean_of_valid(relative).reshape(len(sizes), *site.grid.shape),

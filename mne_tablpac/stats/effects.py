@@ -48,12 +48,15 @@ class SiteEffects(SiteResult):
 
     def _table(self, columns: dict[str, Any], p_t_test: np.ndarray) -> pd.DataFrame:
         p_values = self.p_values
-        p_fdr = np.apply_along_axis(fdr, 0, p_values)
+        q_values = np.apply_along_axis(fdr, 0, p_values)
         columns = {"measure": np.array(self.measures, object), **columns}
-        columns |= {"p_value": p_values, "p_fdr": p_fdr, "p_t_test": p_t_test}
+        columns |= {"p_value": p_values, "q_value": q_values, "p_t_test": p_t_test}
         return pd.DataFrame(
             self._site_columns(len(self.measures))
-            | {k: np.broadcast_to(v, p_fdr.shape).ravel() for k, v in columns.items()}
+            | {
+                k: np.broadcast_to(v, p_values.shape).ravel()
+                for k, v in columns.items()
+            }
         )
 
     def _measure_index(self, measure: str | None) -> int:
@@ -103,7 +106,7 @@ class BehaviorCorrelation(SiteEffects):
         table : DataFrame
             ``subject``, ``channel``, ``measure``; ``n_points``, the trials or bins;
             ``r`` and its ``fisher_z``; ``p_value``, two-tailed, from shuffled trials;
-            ``p_fdr``, that corrected over the sites; and ``p_t_test``, the usual
+            ``q_value``, that corrected over the sites; and ``p_t_test``, the usual
             uncorrected test of r.
         """
         r = self.r_values
@@ -146,9 +149,7 @@ class BehaviorCorrelation(SiteEffects):
         r, p = self.r_values[:, column], fdr(self.p_values[:, column])
         return plot_scatters(
             self._points[sites, column],
-            titles=[
-                f"{names[i]}\nr = {r[i]:.2f}, corrected p = {p[i]:.2g}" for i in sites
-            ],
+            titles=[f"{names[i]}\nr = {r[i]:.2f}, q = {p[i]:.2g}" for i in sites],
             xlabel="Response time (s)" if by == "response_time" else by,
             ylabel=self._axis_label(self.measures[column]),
             axes=axes,
@@ -168,7 +169,7 @@ class ConditionContrast(SiteEffects):
     subjects, ch_names : list
         Each site's subject and channel.
     values : ndarray, shape (sites, measures, 2)
-        The values of ``settings["conditions"]``. The pooled coupling of the one with
+        The values of ``settings["categories"]``. The pooled coupling of the one with
         more trials is raised by the bias that the other has from having fewer.
     n_trials : ndarray, shape (sites, 2)
         The number of trials in each condition.
@@ -197,7 +198,7 @@ class ConditionContrast(SiteEffects):
             ``subject``, ``channel``, ``measure``; the conditions' trials, ``n_first``
             and ``n_second``, and values, ``first`` and ``second``; their
             ``difference`` and its ``z_value``; ``p_value``, from shuffled trials;
-            ``p_fdr``, that corrected over the sites; and with ``pool=False``
+            ``q_value``, that corrected over the sites; and with ``pool=False``
             ``p_t_test``, Welch's uncorrected test on single trials.
         """
         first, second = np.moveaxis(self.values, -1, 0)
@@ -229,7 +230,7 @@ class ConditionContrast(SiteEffects):
         picks : str | list | slice | None
             Channel names or site indices; None takes all.
         alpha : float
-            The largest ``p_fdr`` that is marked.
+            The largest ``q_value`` that is marked.
         axes : Axes | None
             Where to draw; None makes a figure.
         show : bool
@@ -246,7 +247,7 @@ class ConditionContrast(SiteEffects):
         return plot_pairs(
             self.values[sites, column],
             fdr(self.p_values[:, column])[sites] <= alpha,
-            names=self.settings["conditions"],
+            names=self.settings["categories"],
             label=self._axis_label(self.measures[column]),
             alpha=alpha,
             axes=axes,
@@ -257,5 +258,5 @@ class ConditionContrast(SiteEffects):
         return self._scores.astype(float)
 
     def _summary(self) -> dict[str, str]:
-        conditions = " − ".join(map(str, self.settings["conditions"]))
+        conditions = " − ".join(map(str, self.settings["categories"]))
         return super()._summary() | {"conditions": conditions}

@@ -12,10 +12,10 @@ from ..coupling.bands import mean_over
 from ..coupling.plan import CouplingPlan
 from ..utils.checks import RandomState, check_option
 from ..utils.log import Verbose, log_level
-from .by_site import SiteResult, join_sites, open_subjects, seed_setting
+from .by_site import SiteResult, join_sites, open_subjects
+from .contrast_groups import MIN_TRIALS
 from .measures import band_measure
 from .shuffles import draw_signs, fdr, permutation_p
-from .trial_pairs import MIN_TRIALS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,10 +63,10 @@ class PreferredPhases(SiteResult):
         -------
         table : DataFrame
             ``subject``, ``channel``, ``preferred_phase`` (radians); ``p_value``, for
-            having none; and ``p_fdr``, that corrected over the sites.
+            having none; and ``q_value``, that corrected over the sites.
         """
         p_values = self.p_values
-        tests = {"p_value": p_values, "p_fdr": fdr(p_values)}
+        tests = {"p_value": p_values, "q_value": fdr(p_values)}
         phases = {"preferred_phase": self.phases}
         return pd.DataFrame(self._site_columns() | phases | tests)
 
@@ -185,7 +185,6 @@ def find_preferred_phases(
                 "cells": measured.cells(),
                 "estimate": estimate,
                 "n_permutations": n_permutations,
-                "random_state": seed_setting(random_state),
             }
             parts.append(
                 PreferredPhases(

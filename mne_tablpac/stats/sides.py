@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 from ..coupling.plan import CouplingPlan
 from ..utils.checks import check_option, quote
 from ..utils.log import logger
-from .by_site import site_values
+from .site_labels import site_values
 
 LATERALITIES = ("contralateral", "ipsilateral")
 _IS_LEFT = {"left": 1.0, "l": 1.0, "lh": 1.0, "right": 0.0, "r": 0.0, "rh": 0.0}

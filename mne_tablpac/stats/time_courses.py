@@ -17,7 +17,7 @@ from ..utils.log import Verbose, log_level
 from .by_site import Subject, join_sites, open_subjects
 from .measures import BAND_MEASURES, BandMeasure, band_measure
 from .time_results import TimeCourse, TimeCourseContrast
-from .trial_pairs import TrialPair, pair_settings, pair_trials
+from .trial_pairs import TrialPair, pair_trials, shuffle_settings
 
 
 def compute_time_course(
@@ -87,7 +87,7 @@ def compare_time_courses(
     band: Any = "tabl",
     *,
     measure: str = "pac",
-    conditions: Any = None,
+    categories: Any = None,
     hemisphere: Any = None,
     window: float = 0.5,
     step: float = 0.05,
@@ -109,10 +109,10 @@ def compare_time_courses(
     inst : Epochs | ndarray | list
         One subject's epochs, or a list of subjects.
     by : str | array-like | list
-        A metadata column, or each epoch's condition; or one of those per subject.
+        See :func:`compare_conditions`.
     band, measure
         See :func:`compute_time_course`.
-    conditions, hemisphere
+    categories, hemisphere
         See :func:`compare_conditions`.
     window, step : float
         The windows' length and spacing in seconds.
@@ -141,17 +141,18 @@ def compare_time_courses(
     parts = []
     with log_level(verbose):
         subjects = open_subjects(inst, options, subject, random_state, **given)
-        pairs = [pair_trials(one, conditions, n_permutations) for one in subjects]
+        pairs = [pair_trials(one, categories, n_permutations) for one in subjects]
         for one, pair in zip(subjects, pairs, strict=True):
             measured, windows, settings = _lay_out(one, band, measure, window, step)
             measured.warn_of_limits(window * pair.sizes().min())
             work = partial(_contrast, measured, windows, pair)
             outputs = measured.plan.map_channels(work, n_jobs, "Shuffles")
             values, scores = map(np.array, zip(*outputs, strict=True))
-            settings |= pair_settings(one, pair, random_state)
+            settings |= shuffle_settings(one, n_permutations)
+            settings["categories"] = pair.names
             parts.append(
                 TimeCourseContrast(
-                    **one.fields(settings, pair.in_first),
+                    **one.fields(settings, *pair.groups),
                     times=windows.times,
                     values=values,
                     n_trials=pair.sizes(),

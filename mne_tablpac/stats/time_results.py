@@ -127,7 +127,7 @@ class TimeCourseContrast(SiteResult):
     times : ndarray, shape (windows,)
         The windows' centres in seconds.
     values : ndarray, shape (sites, 2, windows)
-        The curves of ``settings["conditions"]``. The coupling of the one with more
+        The curves of ``settings["categories"]``. The coupling of the one with more
         trials is raised by the bias that the other has from having fewer.
     n_trials : ndarray, shape (sites, 2)
         The number of trials in each condition.
@@ -161,7 +161,7 @@ class TimeCourseContrast(SiteResult):
         table : DataFrame
             ``subject``, ``channel``; ``tmin`` and ``tmax``, the centres of the first
             and last window (s); ``mass``, the sum of z; ``p_value``, corrected over
-            time; and ``p_fdr``, corrected over the sites too.
+            time; and ``q_value``, corrected over the sites too.
         """
         smallest = self.p_values
         factors = fdr(smallest) / smallest
@@ -172,7 +172,7 @@ class TimeCourseContrast(SiteResult):
             )
             for row in cluster_rows(cluster_scores(scores), self.times)
         ]
-        columns = ["subject", "channel", *CLUSTER_COLUMNS, "p_fdr"]
+        columns = ["subject", "channel", *CLUSTER_COLUMNS, "q_value"]
         return pd.DataFrame(rows, columns=columns)
 
     def plot(
@@ -190,7 +190,7 @@ class TimeCourseContrast(SiteResult):
         picks : str | list | slice | None
             Channel names or site indices; None takes all.
         alpha : float
-            The largest ``p_fdr`` that gets a bar.
+            The largest ``q_value`` that gets a bar.
         axes : Axes | list of Axes | None
             One for each site; None makes a figure.
         show : bool
@@ -205,14 +205,14 @@ class TimeCourseContrast(SiteResult):
 
         sites, names = self._indices(picks), self._site_names()
         found = self.to_data_frame()
-        found = found[found["p_fdr"] <= alpha]
+        found = found[found["q_value"] <= alpha]
         keys = list(zip(found["subject"], found["channel"], strict=True))
         spans = found[["tmin", "tmax"]].to_numpy()
         key = f"p ≤ {alpha:g}, corrected"
         return plot_curves(
             self.times,
             self.values[sites],
-            names=self.settings["conditions"],
+            names=self.settings["categories"],
             titles=[names[site] for site in sites],
             label=value_label(self.settings),
             bars=[
@@ -224,7 +224,7 @@ class TimeCourseContrast(SiteResult):
         )
 
     def _summary(self) -> dict[str, str]:
-        conditions = {"conditions": " − ".join(map(str, self.settings["conditions"]))}
+        conditions = {"conditions": " − ".join(map(str, self.settings["categories"]))}
         times = _time_summary(self.settings, self.times)
         return self._site_summary() | times | conditions
 
@@ -294,7 +294,7 @@ class TimeCourseComparison(Result):
             key = f"{row.label} ≠ {versus}, p ≤ {alpha:g}"
             bars.setdefault(key, []).append([row.tmin, row.tmax])
         label, title = value_label(self.settings), ""
-        if conditions := self.settings.get("conditions"):
+        if conditions := self.settings.get("categories"):
             label, title = f"{conditions[0]} − {conditions[1]} (z)", label
         sizes = zip(self.classes, self.n_sites, strict=True)
         return plot_curves(

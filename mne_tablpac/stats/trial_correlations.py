@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..utils.checks import check_count, check_number, check_option
 from ..utils.log import logger
 from .by_site import Subject
+from .shuffles import draw_orders
 from .sides import LATERALITIES, sites_on_left, trials_on_left
-from .trial_pairs import pooled_values, shuffle_trials
+from .trial_pairs import pooled_values
 
 MIN_POINTS = 5
 
@@ -37,13 +37,8 @@ class LineUp(NamedTuple):
         if self.bin_size == 1:
             values = value(sums)[self.orders[:, bins[:, 0]]]
         else:
-            epochs = self.orders[:, bins].ravel()
-            starts = np.arange(0, len(epochs) + 1, self.bin_size)
-            members = csr_array(
-                (np.ones(len(epochs), np.int8), epochs, starts),
-                shape=(len(starts) - 1, len(sums)),
-            )
-            values = pooled_values(members, sums, value).reshape(-1, len(bins))
+            pools = self.orders[:, bins].reshape(-1, self.bin_size)
+            values = pooled_values(pools, sums, value).reshape(-1, len(bins))
         r = correlate_rows(values, behavior, ranked=self.ranked)
         points = np.array([behavior, values[0]])[:, ~np.isnan(values[0])]
         enough = points.shape[1] >= MIN_POINTS
@@ -87,9 +82,26 @@ def line_up_trials(
         )
     if n_dropped := len(behavior) - len(trials):
         logger.info(f"Leaving out {n_dropped} epochs with missing or outlying values.")
-    orders = shuffle_trials(subject, trials, n_permutations, left[trials].astype(int))
+    orders = _shuffle(subject, trials, left[trials], n_permutations)
     ranked = correlation == "spearman"
     return LineUp(behavior[trials], trials[orders], used, bin_size, ranked)
+
+
+def _shuffle(
+    subject: Subject, trials: np.ndarray, left: np.ndarray, n_permutations: int
+) -> np.ndarray:
+    """Return the true order of ``trials``, then shuffles within blocks and sides."""
+    blocks = np.zeros(len(trials), int)
+    if (within := subject.given["within"]) is not None:
+        values = subject.plan.signals.values(within, argument="within")
+        blocks = values.factorize(use_na_sentinel=False)[0][trials]
+        if len(np.unique(blocks)) > len(trials) / 2:
+            raise ValueError(
+                "The blocks that within names hold fewer than 2 trials on average, so "
+                "shuffles held to them change little. Use larger blocks."
+            )
+    orders = draw_orders(subject.rng, n_permutations, len(trials), 2 * blocks + left)
+    return np.vstack([np.arange(len(trials)), orders])
 
 
 def _sides(subject: Subject, laterality: str | None) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ def plot_roses(
     show: bool,
 ) -> Figure:
     """Count each panel's radians by bin, with an arrow for their mean vector."""
-    figure, panels = make_panels(len(phases), axes, size=(3.2, 3.2), polar=True)
+    figure, panels = make_panels(len(phases), axes, size=(2.8, 3.8), polar=True)
     edges = np.linspace(-np.pi, np.pi, n_bins + 1)
     for index, (panel, angles) in enumerate(zip(panels, phases, strict=True)):
         counts, _ = np.histogram(angles, edges)

@@ -28,7 +28,7 @@ def plot_curves(
     """Draw (panels, curves, times). ``bars`` names (first, last) times per panel."""
     size = (6.0, 3.2) if len(curves) == 1 else (3.4, 2.5)
     figure, panels = make_panels(len(curves), axes, size=size)
-    keys = {}
+    keys: dict[str, Any] = {}
     for index, panel in enumerate(panels):
         lines = panel.plot(times, curves[index].T, marker="o" * (len(times) == 1))
         if len(lines) <= _MOST_KEYS:
