@@ -9,6 +9,7 @@ import pandas as pd
 from ..inputs.signals import Block, Signals
 from ..utils.checks import quote
 from ..utils.log import warn
+from .averages import sum_around, to_average
 from .envelope import Resampled
 from .rule import Rule
 from .thresholds import scan
@@ -55,8 +56,9 @@ def collect_waves(
 
     def describe(signal: Resampled, channel: int) -> tuple[Any, ...]:
         _, waves = rule.measure(signal, thresholds[channel], min_heights[channel])
-        sums = _sum_waveforms(signal, waves, lags)
-        waves[:, POSITION] += signal.firsts[waves[:, ROW].astype(int)]
+        rows, columns = np.rint(waves.T[[ROW, POSITION]]).astype(int)
+        sums = sum_around(signal.data, rows, columns, signal.known, reach)
+        waves[:, POSITION] += signal.firsts[rows]
         return waves, sums, _has_flat_row(signal)
 
     parts, flat = [], np.isnan(thresholds)
@@ -67,7 +69,7 @@ def collect_waves(
         totals[:, channel] += sums
         flat[channel] |= is_flat
     warn_of_flat(signals.ch_names, flat)
-    source, windows = signals.source, signals.windows
+    source, windows, metadata = signals.source, signals.windows, signals.source.metadata
     edges = source.first_time + np.array([windows.start, windows.stop]) / signals.sfreq
     return SharpWaves(
         settings=_as_settings(options, thresholds, min_heights),
@@ -76,9 +78,9 @@ def collect_waves(
         windows=pd.DataFrame(
             {"epoch": windows.epoch, "tmin": edges[0], "tmax": edges[1]}
         ),
-        waveforms=rule.sign * totals[0] / np.where(totals[1], totals[1], np.nan),
+        waveforms=rule.sign * to_average(totals),
         times=lags / rate,
-        metadata=_copy_metadata(source.metadata),
+        metadata=None if metadata is None else metadata.reset_index(drop=True),
         epoch_onsets=_epoch_onsets(inst, signals),
         first_time=float(inst.first_time) if signals.is_raw else 0.0,
     )
@@ -87,8 +89,9 @@ def collect_waves(
 def warn_of_flat(ch_names: list[str], flat: np.ndarray) -> None:
     """Name the channels that are flat somewhere."""
     if flat.any():
+        names = quote(np.array(ch_names)[flat])
         warn(
-            f"Flat channels, in some or all windows: {quote(np.array(ch_names)[flat])}. "
+            f"Flat channels, in some or all windows: {names}. "
             "Those windows have 0 sharp waves, as has a channel that was flat "
             "throughout fit. Mark such channels as bad to skip them."
         )
@@ -96,18 +99,6 @@ def warn_of_flat(ch_names: list[str], flat: np.ndarray) -> None:
 
 def _has_flat_row(signal: Resampled) -> bool:
     return not signal.data.any(axis=1).all()
-
-
-def _sum_waveforms(
-    signal: Resampled, waves: np.ndarray, lags: np.ndarray
-) -> np.ndarray:
-    """Return the sum of the waves, each less its mean, and their number at each lag."""
-    rows = waves[:, [ROW]].astype(int)
-    columns = np.rint(waves[:, [POSITION]]).astype(int) + lags
-    known = (columns >= signal.known[rows, 0]) & (columns < signal.known[rows, 1])
-    cuts = signal.data[rows, columns]
-    cuts -= cuts.mean(axis=1, keepdims=True, where=known)
-    return np.array([cuts.sum(axis=0, where=known), known.sum(axis=0)])
 
 
 def _locate(waves: np.ndarray, block: Block, channel: int, rate: float) -> np.ndarray:
@@ -143,10 +134,6 @@ def _as_settings(
     settings = {name: plain(value) for name, value in (options | learned).items()}
     del settings["n_jobs"], settings["verbose"]
     return settings
-
-
-def _copy_metadata(metadata: pd.DataFrame | None) -> pd.DataFrame | None:
-    return None if metadata is None else metadata.reset_index(drop=True)
 
 
 def _epoch_onsets(inst: Any, signals: Signals) -> np.ndarray:

@@ -4,6 +4,7 @@ import functools
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from ..inputs.signals import Traces
@@ -107,8 +108,16 @@ def _resample(
             sample = math.floor(position)
             shift = int((position - sample) * _N_SHIFTS + 0.5)
             left = sample - n_taps // 2 + 1 - low
-            out[row, column] = np.dot(taps[shift], x[left : left + n_taps])
+            out[row, column] = _weigh(taps, shift, x, left)
     return out, firsts, scored, known
+
+
+@numba.njit(fastmath={"reassoc", "contract"})  # Lets the sum be vectorised.
+def _weigh(taps: np.ndarray, shift: int, x: np.ndarray, left: int) -> float:
+    total = 0.0
+    for i in range(taps.shape[1]):
+        total += taps[shift, i] * x[np.uintp(left + i)]
+    return total
 
 
 @kernel

@@ -20,16 +20,16 @@ _GAUSSIAN_MEDIAN = 0.6745  # Of a normal variable's magnitude, in standard devia
 
 @dataclasses.dataclass(frozen=True)
 class Rule:
-    """The checked options of a :class:`SharpWaveDetector`."""
+    """The checked options of a :class:`SharpWaveDetector`, with its defaults."""
 
-    squared: bool
-    threshold: float
-    min_duration: float
-    height_quantile: float
-    min_height: float | str | None
-    polarity: str
-    detection_rate: float
-    seed: int
+    squared: bool = True
+    threshold: float = 1.0
+    min_duration: float = 0.016
+    height_quantile: float = 0.8
+    min_height: float | str | None = None
+    polarity: str = "negative"
+    detection_rate: float = 300.0
+    seed: int = 0
 
     @classmethod
     def from_detector(cls, detector: Any) -> Self:
@@ -90,13 +90,16 @@ class Rule:
         )
         return sum_envelope(envelope, scored), troughs
 
-    def measure_surrogates(self, signal: Resampled, threshold: float) -> np.ndarray:
-        """Return the troughs of phase-randomised copies of each row's window.
+    def measure_surrogates(
+        self, signal: Resampled, threshold: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return :meth:`measure` of phase-randomised copies of each row's window.
 
         Every window gets the same random turns of its phases, so its surrogates do
         not depend on its place in a batch. They are independent as the windows are.
         """
         lead, tables = math.ceil(CONTEXT_SECONDS * signal.rate), []
+        moments = np.zeros((len(signal.data), 3))
         for row, (start, stop) in enumerate(signal.scored):
             x = signal.data[row, start : max(stop, start + 1)]
             # A step between the two ends would spread over every frequency.
@@ -108,9 +111,10 @@ class Rule:
             scored = np.tile([lead, lead + len(x)], (N_SURROGATES, 1))
             known = np.tile([0, data.shape[1]], (N_SURROGATES, 1))
             surrogates = signal._replace(data=data, scored=scored, known=known)
-            tables.append(self.measure(surrogates, threshold)[1])
-            tables[-1][:, ROW] = row
-        return np.concatenate(tables)
+            each, troughs = self.measure(surrogates, threshold)
+            moments[row], troughs[:, ROW] = each.sum(axis=0), row
+            tables.append(troughs)
+        return moments, np.concatenate(tables)
 
 
 def _background_share(x: np.ndarray) -> float:

@@ -1,7 +1,8 @@
-"""Learning a channel's thresholds from any subset of epochs, without filtering again."""
+"""Learning a channel's thresholds from any of its epochs, without filtering again."""
 
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
@@ -11,15 +12,16 @@ from ..inputs.signals import Block, Signals
 from ..utils.log import progress_bar
 from ..utils.parallel import kernel, thread_map
 from .envelope import Resampled, context_samples
-from .rule import N_SURROGATES, NOISE_RATE, Rule
+from .rule import NOISE_RATE, Rule
 from .troughs import HEIGHT, ROW, STRENGTH
 
 Output = TypeVar("Output")
 
 
 class Troughs(NamedTuple):
-    """What the rule needs to know of each trough."""
+    """What the rule needs to know of one channel, or of its surrogates."""
 
+    moments: np.ndarray  # (epochs, 3): the envelope's count, sum and sum of squares
     epochs: np.ndarray
     strengths: np.ndarray
     heights: np.ndarray
@@ -31,79 +33,70 @@ class Survey:
 
     rule: Rule
     rate: float
-    moments: np.ndarray  # (epochs, 3): the envelope's count, sum and sum of squares
     troughs: Troughs
-    surrogates: Troughs  # Empty unless min_height is "noise".
+    surrogates: Troughs | None = None
 
     def learn(self, train: np.ndarray) -> tuple[float, float]:
         """Return the envelope threshold and the least height, or NaN if flat.
 
         ``train`` is a boolean mask of the epochs to learn from.
         """
-        n_samples, threshold = _learn_level(self.moments, train, self.rule.threshold)
+        if train.dtype != bool or train.shape != self.troughs.moments.shape[:1]:
+            raise ValueError(
+                "train must be a boolean mask with a value for each epoch."
+            )
+        n_samples, threshold, heights = self._candidates(self.troughs, train)
         if not n_samples:
             return math.nan, math.nan
         if isinstance(self.rule.min_height, float):
             return threshold, self.rule.min_height
-        if self.rule.min_height is None:
-            heights = np.sort(_candidate_heights(*self.troughs, train, threshold))
+        if self.surrogates is None:
             return threshold, _quantile(heights, self.rule.height_quantile)
-        heights = np.sort(_candidate_heights(*self.surrogates, train, threshold))
-        allowed = int(NOISE_RATE * N_SURROGATES * n_samples / self.rate)
+        n_samples, _, heights = self._candidates(self.surrogates, train)
+        allowed = int(NOISE_RATE * n_samples / self.rate)
         return threshold, heights[-1 - allowed] if len(heights) > allowed else 0.0
 
     def count(self, threshold: float, min_height: float) -> np.ndarray:
         """Return the number of waves in every epoch."""
-        return _count(*self.troughs, len(self.moments), threshold, min_height)
+        return _count(*self.troughs, threshold, min_height)
+
+    def _candidates(
+        self, troughs: Troughs, train: np.ndarray
+    ) -> tuple[float, float, np.ndarray]:
+        """Return the number of samples, the threshold and the sorted heights."""
+        n_samples, threshold = _learn_level(troughs.moments, train, self.rule.threshold)
+        heights = _candidate_heights(*troughs[1:], train, threshold)
+        return n_samples, threshold, np.sort(heights)
 
 
-def survey(
-    signals: Signals, rule: Rule, n_jobs: int | None, floors: np.ndarray | None = None
-) -> list[Survey]:
-    """Filter each channel once, keeping the troughs that are stronger than its floor.
+def survey(signals: Signals, rule: Rule, n_jobs: int | None) -> list[Survey]:
+    """Filter each channel once, for any number of fits.
 
     For a boolean mask ``train``, ``one.count(*one.learn(train))`` is what a detector
     fitted on those epochs counts in every epoch.
     """
-    n_channels = len(signals.picks)
-    floors = np.zeros(n_channels) if floors is None else floors
-
-    def measure(signal: Resampled, channel: int) -> tuple[np.ndarray, ...]:
-        moments, real = rule.measure(signal, floors[channel])
-        surrogate = real[:0]
-        if rule.min_height == "noise" and np.isfinite(floors[channel]):
-            surrogate = rule.measure_surrogates(signal, floors[channel])
-        return moments, real, surrogate
-
-    totals = np.zeros((n_channels, signals.n_epochs, 3))
-    found: list[tuple[list[Troughs], list[Troughs]]] = [([], []) for _ in floors]
-    for block, channel, (moments, *tables) in scan(signals, rule, measure, n_jobs):
-        totals[channel, block.epochs] += moments
-        for parts, table in zip(found[channel], tables, strict=True):
-            epochs = block.epochs[table[:, ROW].astype(int)]
-            parts.append(Troughs(epochs, *table.T[[STRENGTH, HEIGHT]]))
-    rate = rule.rate(signals.sfreq)
-    return [
-        Survey(rule, rate, moments, _join(real), _join(surrogate))
-        for moments, (real, surrogate) in zip(totals, found, strict=True)
-    ]
+    floors = np.zeros((len(signals.picks), 1 + (rule.min_height == "noise")))
+    return _survey_above(floors, signals, rule, n_jobs)
 
 
 def learn_thresholds(signals: Signals, rule: Rule, n_jobs: int | None) -> np.ndarray:
     """Return the envelope thresholds and least heights, as (2, channels)."""
-
-    def learn(floors: np.ndarray | None) -> np.ndarray:
-        everything = np.ones(signals.n_epochs, bool)
-        surveys = survey(signals, rule, n_jobs, floors)
-        return np.transpose([one.learn(everything) for one in surveys])
-
-    fixed_height = isinstance(rule.min_height, float)
-    if not (signals.in_pieces or fixed_height):
-        return learn(None)
-    # A long recording has too many troughs to hold. Read it for the envelope's
-    # threshold first, and then again for the few troughs that pass it.
-    first_pass = learn(np.full(len(signals.picks), np.inf))
-    return first_pass if fixed_height else learn(first_pass[0])
+    everything = np.ones(signals.n_epochs, bool)
+    floors = np.zeros((len(signals.picks), 1 + (rule.min_height == "noise")))
+    if isinstance(rule.min_height, float):
+        floors += np.inf  # No trough is needed.
+    elif signals.in_pieces:
+        # A long recording has too many troughs to hold. Read it for the envelope's
+        # threshold first, and then again for the few troughs that pass it.
+        surveys = _survey_above(floors + np.inf, signals, rule, n_jobs)
+        for levels, one in zip(floors, surveys, strict=True):
+            levels[:] = [
+                _learn_level(troughs.moments, everything, rule.threshold)[1]
+                for troughs in (one.troughs, one.surrogates)
+                if troughs is not None
+            ]
+    surveys = _survey_above(floors, signals, rule, n_jobs)
+    return np.transpose([one.learn(everything) for one in surveys])
 
 
 def scan(
@@ -130,8 +123,32 @@ def scan(
                 bar.update(int((block.windows.stop - block.windows.start).sum()))
 
 
-def _join(parts: list[Troughs]) -> Troughs:
-    return Troughs(*map(np.concatenate, zip(*parts, strict=True)))
+def _survey_above(
+    floors: np.ndarray, signals: Signals, rule: Rule, n_jobs: int | None
+) -> list[Survey]:
+    """Keep the troughs stronger than each channel's floor, and its surrogates' own."""
+
+    def measure(signal: Resampled, channel: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        measures = rule.measure, rule.measure_surrogates
+        return [measures[i](signal, floor) for i, floor in enumerate(floors[channel])]
+
+    totals = np.zeros((*floors.shape, signals.n_epochs, 3))
+    found = defaultdict(list)
+    for block, channel, outputs in scan(signals, rule, measure, n_jobs):
+        for kind, (moments, table) in enumerate(outputs):
+            totals[channel, kind, block.epochs] += moments
+            epochs = block.epochs[table[:, ROW].astype(int)]
+            found[channel, kind].append((epochs, *table.T[[STRENGTH, HEIGHT]]))
+
+    def join(channel: int, kind: int) -> Troughs:
+        columns = zip(*found.pop((channel, kind)), strict=True)
+        return Troughs(totals[channel, kind], *map(np.concatenate, columns))
+
+    rate, kinds = rule.rate(signals.sfreq), range(floors.shape[1])
+    return [
+        Survey(rule, rate, *(join(channel, kind) for kind in kinds))
+        for channel in range(len(floors))
+    ]
 
 
 @kernel
@@ -174,14 +191,14 @@ def _quantile(heights: np.ndarray, share: float) -> float:
 
 @kernel
 def _count(
+    moments: np.ndarray,
     epochs: np.ndarray,
     strengths: np.ndarray,
     heights: np.ndarray,
-    n_epochs: int,
     threshold: float,
     min_height: float,
 ) -> np.ndarray:
-    counts = np.zeros(n_epochs, np.int64)
+    counts = np.zeros(len(moments), np.int64)
     for i in range(len(heights)):
         if strengths[i] > threshold and heights[i] >= min_height:
             counts[epochs[i]] += 1

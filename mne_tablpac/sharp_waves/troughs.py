@@ -12,9 +12,9 @@ from ..utils.parallel import kernel
 SPACING_SECONDS = 0.02  # A trough is the lowest sample this far on either side.
 FLANK_SECONDS = 0.05  # Its shoulders are looked for this far from it.
 
-# The columns of a table of troughs. The last five are in samples.
-ROW, STRENGTH, HEIGHT, POSITION, WIDTH, DURATION, LEFT, RIGHT = range(8)
-N_COLUMNS = 8
+# The columns of a table of troughs. The last three are in samples.
+ROW, STRENGTH, HEIGHT, POSITION, WIDTH, DURATION = range(6)
+N_COLUMNS = 6
 
 
 @kernel
@@ -55,7 +55,6 @@ def measure_troughs(
             trough[POSITION] = min(max(vertex, scored[row, 0]), scored[row, 1] - 1)
             trough[WIDTH] = base_width(x, at, height)
             trough[DURATION] = _count_above(flanks, threshold)
-            trough[LEFT], trough[RIGHT] = left, right
             count += 1
     return table[:count].copy()
 

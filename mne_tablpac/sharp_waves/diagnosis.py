@@ -1,0 +1,144 @@
+"""Sharp wave or nested oscillation: where a channel's coupling comes from."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..coupling.bands import band_mask
+from ..coupling.plan import CouplingPlan, plan_coupling
+from ..utils.checks import RandomState, check_count, check_number, check_rng
+from ..utils.log import Verbose, log_level
+from .diagnosis_result import CouplingDiagnosis
+from .shape import Peaks, cycle_share, find_peaks
+from .strength import find_cell, narrow_to, remove_waves
+from .verdict import Evidence, judge
+
+
+def diagnose_coupling(
+    inst: Any,
+    band: Any = "tabl",
+    *,
+    alpha: float = 0.01,
+    n_surrogates: int = 500,
+    n_jobs: int | None = None,
+    random_state: RandomState = 0,
+    verbose: Verbose = None,
+    **options: Any,
+) -> CouplingDiagnosis:
+    """Tell whether coupling comes from a sharp waveform or from a nested oscillation.
+
+    Each channel is first tested for coupling in the band. At the cell where it is
+    strongest, the signal is averaged at the fast envelope's peaks, the fast band's own
+    phase is read there, and the coupling is measured again without the sharp waves. A
+    repeated shape has the same fast phase at every peak, and an oscillation has any.
+
+    Parameters
+    ----------
+    inst : Raw | Epochs | list of Epochs | ndarray
+        The data, as in :func:`compute_comodulogram`. Epochs are pooled.
+    band : str | tuple | ndarray of bool
+        A name, ``((lowest, highest phase), (lowest, highest amplitude))`` in Hz, or a
+        mask such as a cluster's. ``((8, 8), (100, 100))`` is the one cell 8 × 100 Hz.
+    alpha : float
+        The level at which a channel has coupling to explain. It is corrected for the
+        band's cells, and not for the number of channels.
+    n_surrogates : int
+        The number of time-shifted surrogates in that test.
+    n_jobs : int | None
+        The number of threads.
+    random_state : int | numpy.random.Generator | None
+        The seed of the surrogates and of the dropped control data.
+    verbose : bool | str | int | None
+        MNE's log level.
+    **options
+        The channel, window, filter and metric options of :func:`compute_comodulogram`.
+        With ``pairs``, the amplitude channel's waveform is examined.
+
+    Returns
+    -------
+    diagnosis : CouplingDiagnosis
+        For each channel "waveform", "nested" or "undecided", the reason, and the
+        evidence.
+    """
+    alpha = check_number("alpha", alpha, above=0, maximum=1)
+    n_surrogates = check_count("n_surrogates", n_surrogates)
+    if 1 / (n_surrogates + 1) > alpha:
+        raise ValueError(
+            f"{n_surrogates} surrogates cannot give a p-value as low as alpha={alpha:g}"
+            f". Raise n_surrogates to at least {np.ceil(1 / alpha):.0f}."
+        )
+    # One seed for every channel, so that none depends on which others were picked.
+    seed = int(check_rng(random_state).integers(2**63))
+    with log_level(verbose):
+        plan, mask = _narrow_to_band(plan_coupling(inst, **options), band)
+        plan.warn_of_limits(pool=True)
+
+        def examine(one: CouplingPlan) -> tuple[Evidence, Peaks]:
+            return _examine(one, mask, alpha, n_surrogates, np.random.default_rng(seed))
+
+        outputs = list(plan.map_channels(examine, n_jobs, "Diagnosis"))
+    verdicts, reasons = zip(*(judge(found, alpha) for found, _ in outputs), strict=True)
+    answers = {"channel": plan.ch_names, "verdict": verdicts, "reason": reasons}
+    own = {
+        "band": np.asarray(band).tolist(),
+        "alpha": alpha,
+        "n_surrogates": n_surrogates,
+        "random_state": random_state if isinstance(random_state, int) else None,
+    }
+    return CouplingDiagnosis(
+        settings=plan.options.as_settings() | own,
+        info=plan.make_info(),
+        table=pd.DataFrame(answers).join(pd.DataFrame([found for found, _ in outputs])),
+        times=[peaks.times for _, peaks in outputs],
+        averages=[peaks.average for _, peaks in outputs],
+        fast_phases=[peaks.fast_phases for _, peaks in outputs],
+    )
+
+
+def _narrow_to_band(plan: CouplingPlan, band: Any) -> tuple[CouplingPlan, np.ndarray]:
+    grid = plan.grid
+    mask = band_mask(band, grid.phase_freqs, grid.amp_freqs)
+    mask &= grid.amp_freqs > grid.phase_freqs[:, np.newaxis]
+    if not mask.any():
+        raise ValueError(
+            "The band has no amplitude frequency above its phase frequencies. Give "
+            "the slow range first, as in ((8, 12), (30, 80))."
+        )
+    phases, amps = mask.any(axis=1), mask.any(axis=0)
+    narrowed = dataclasses.replace(plan, grid=grid.subset(phases, amps))
+    return narrowed, mask[phases][:, amps]
+
+
+def _examine(
+    plan: CouplingPlan,
+    mask: np.ndarray,
+    alpha: float,
+    n_surrogates: int,
+    rng: np.random.Generator,
+) -> tuple[Evidence, Peaks]:
+    cell = find_cell(plan, mask, alpha, n_surrogates, rng)
+    plan = narrow_to(plan, cell)
+    slow_freq, fast_freq = plan.grid.phase.freqs[0], plan.grid.amp.freqs[0]
+    peaks, removal = find_peaks(plan, fast_freq), remove_waves(plan, rng)
+    coupled, error = peaks.coupled_consistency()
+    octave = np.nan, np.nan
+    if fast_freq / 2 > 3 * slow_freq:  # Any lower, and it is the slow wave itself.
+        octave = find_peaks(plan, fast_freq / 2).coupled_consistency()
+    evidence = Evidence(
+        phase_freq=slow_freq,
+        amp_freq=fast_freq,
+        coupling=float(cell.value),
+        p_value=float(cell.p_value),
+        n_peaks=len(peaks.fast_phases),
+        phase_consistency=peaks.consistency(),
+        coupled_consistency=coupled,
+        consistency_error=error,
+        octave_consistency=octave[0],
+        octave_error=octave[1],
+        cycle_share=cycle_share(plan),
+        lower_harmonics=peaks.lower_harmonics(slow_freq, fast_freq),
+        **removal._asdict(),
+    )
+    return evidence, peaks

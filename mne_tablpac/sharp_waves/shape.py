@@ -1,0 +1,116 @@
+"""Whether a fast band is part of a repeated shape, or keeps a phase of its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..coupling.plan import CouplingPlan
+from ..spectral.bank import decimation_step, make_bank
+from .averages import sum_around, to_average
+
+_FAST_WIDTH = 40.0  # Hz. Wide enough to time the envelope's peaks within a fast cycle.
+_PEAK_QUANTILE = 0.9
+_AVERAGE_CYCLES = 2  # Of the slow rhythm, on either side of a peak.
+_CYCLE_BINS = 36
+
+
+class Peaks(NamedTuple):
+    """A fast envelope's largest peaks."""
+
+    fast_phases: np.ndarray
+    slow_phases: np.ndarray
+    times: np.ndarray
+    average: np.ndarray  # The unfiltered signal around them, at ``times``.
+
+    def consistency(self) -> float:
+        """Return the mean resultant length of the fast band's own phase."""
+        vectors = np.exp(1j * self.fast_phases)
+        return abs(vectors.mean()) if vectors.size else np.nan
+
+    def coupled_consistency(self) -> tuple[float, float]:
+        """Return the consistency of the coupled peaks alone, and its standard error.
+
+        Each peak is weighted by the cosine of its slow phase from the preferred one.
+        Peaks that come at any slow phase, from noise or stray spikes, then cancel.
+        """
+        preferred = np.angle(np.exp(1j * self.slow_phases).sum())
+        weights = np.cos(self.slow_phases - preferred)
+        if not weights.sum() > 0:
+            return np.nan, np.nan
+        length = abs(weights @ np.exp(1j * self.fast_phases))
+        return length / weights.sum(), np.linalg.norm(weights) / weights.sum()
+
+    def lower_harmonics(self, slow_freq: float, fast_freq: float) -> float:
+        """Return the average's amplitude between the rhythms, over that of the fast.
+
+        A sharp shape fills that gap, and a burst of a fast rhythm leaves it empty. NaN
+        where the rhythms are too close to have one.
+        """
+        tapered = np.nan_to_num(self.average) * np.hanning(len(self.average))
+        amplitudes = np.abs(scipy.fft.rfft(tapered))
+        freqs = scipy.fft.rfftfreq(len(tapered), self.times[1] - self.times[0])
+        gap = (freqs > 1.8 * slow_freq) & (freqs < fast_freq - 2.8 * slow_freq)
+        near = amplitudes[np.abs(freqs - fast_freq) <= slow_freq].max()
+        return amplitudes[gap].max() / near if gap.any() and near else np.nan
+
+
+def find_peaks(plan: CouplingPlan, fast_freq: float) -> Peaks:
+    """Find the peaks in the top tenth of each window's envelope, for a single cell."""
+    signals, grid, (phase_channel, amp_channel) = plan.signals, plan.grid, plan.links[0]
+    sfreq, slow_freq = signals.sfreq, grid.phase.freqs[0]
+    width = min(max(_FAST_WIDTH, 3 * slow_freq), fast_freq, sfreq - 2 * fast_freq)
+    bank = make_bank("wavelet", sfreq, [fast_freq, slow_freq], [width, slow_freq])
+    gains = bank.gain_at(np.array([slow_freq]))[:, 0]
+    step = decimation_step(sfreq, 6 * fast_freq)
+    reach = int(_AVERAGE_CYCLES * sfreq / slow_freq)
+    fast_phases, slow_phases, totals = [], [], np.zeros((2, 2 * reach + 1))
+    for block in signals.blocks(margin=max(bank.reach, grid.phase.reach, reach)):
+        traces = block.traces(amp_channel)
+        bands, _ = bank.analytic(traces, step)
+        # What a wide band passes of the slow wave would lock its phase by itself.
+        fast = bands[:, 0] - gains[0] / gains[1] * bands[:, 1]
+        fast[np.ptp(traces.scored(), axis=1) == 0] = 0
+        rows, columns, offsets = _top_peaks(np.abs(fast))
+        advances = 2 * np.pi * fast_freq * offsets * step / sfreq
+        fast_phases.append(np.angle(fast[rows, columns] * np.exp(1j * advances)))
+        slow, _ = grid.phase.analytic(block.traces(phase_channel), step)
+        slow_phases.append(np.angle(slow[rows, 0, columns]))
+        samples = traces.starts[rows] + np.rint((columns + offsets) * step).astype(int)
+        known = np.column_stack([np.zeros_like(traces.ends), traces.ends])
+        totals += sum_around(traces.data, rows, samples, known, reach)
+    times = np.arange(-reach, reach + 1) / sfreq
+    phases = np.concatenate(fast_phases), np.concatenate(slow_phases)
+    return Peaks(*phases, times, to_average(totals))
+
+
+def cycle_share(plan: CouplingPlan) -> float:
+    """Return how much of a single cell's coupling the mean slow cycle makes by itself.
+
+    At each slow phase, the fast band's power is that of its mean plus its variance. The
+    first is the slow wave's harmonics, and the second is all other activity. This is
+    the first's share of the power's change over the cycle.
+    """
+    grid, (phase_channel, amp_channel) = plan.grid, plan.links[0]
+    sums = np.zeros((4, _CYCLE_BINS))
+    for block in plan.signals.blocks(margin=max(grid.phase.reach, grid.amp.reach)):
+        slow, _ = grid.phase.analytic(block.traces(phase_channel), grid.step)
+        fast, scale = grid.amp.analytic(block.traces(amp_channel), grid.step)
+        fast = (fast[:, 0] * scale[:, np.newaxis]).ravel()
+        turns = np.angle(slow).ravel() / (2 * np.pi) + 0.5
+        bins = (turns * _CYCLE_BINS).astype(int) % _CYCLE_BINS
+        terms = None, fast.real, fast.imag, np.abs(fast) ** 2
+        sums += [np.bincount(bins, term, _CYCLE_BINS) for term in terms]
+    real, imag, power = sums[1:, sums[0] > 0] / sums[0, sums[0] > 0]
+    change = power - power.mean()
+    return (real**2 + imag**2) @ change / (change @ change) if change.any() else np.nan
+
+
+def _top_peaks(envelope: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows and columns of the peaks, and their offsets between samples."""
+    middle = envelope[:, 1:-1]
+    rise, fall = middle - envelope[:, :-2], middle - envelope[:, 2:]
+    level = np.quantile(envelope, _PEAK_QUANTILE, axis=1, keepdims=True)
+    rows, columns = np.nonzero((rise > 0) & (fall >= 0) & (middle >= level))
+    rise, fall = rise[rows, columns], fall[rows, columns]
+    return rows, columns + 1, (rise - fall) / (2 * (rise + fall))

@@ -1,0 +1,146 @@
+"""Whether a channel has coupling, and how much of it is left without sharp waves."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..coupling.plan import CouplingPlan, Piece
+from .envelope import context_samples
+from .rule import Rule
+from .thresholds import learn_thresholds
+from .troughs import POSITION, ROW
+
+_SEGMENT_SECONDS = 2.0
+_N_SHIFTS = 16  # For each segment. Surrogates are random choices among them.
+_DROPPED_SECONDS = 0.1, 0.25  # One slow cycle around each wave, within these limits.
+_N_CONTROLS = 5
+_MIN_DURATION = (
+    0.008  # Half the detector's default, which misses waves under 40 ms wide.
+)
+
+
+class Cell(NamedTuple):
+    """The place in a band where coupling is strongest."""
+
+    phase: int
+    amp: int
+    value: float
+    p_value: float  # For the whole band.
+
+
+class Removal(NamedTuple):
+    """The coupling that is left when some of the data are dropped."""
+
+    n_waves: int
+    dropped_share: float
+    without_waves: float
+    without_other: float
+
+
+def find_cell(
+    plan: CouplingPlan,
+    mask: np.ndarray,
+    alpha: float,
+    n_surrogates: int,
+    rng: np.random.Generator,
+) -> Cell:
+    """Test a band for coupling, and return its largest significant cell.
+
+    Short segments are each shifted by their own lag. Unlike one shift of the whole
+    signal, that breaks the coupling of a strictly periodic signal too.
+    """
+    seconds = max(_SEGMENT_SECONDS, 4 / plan.grid.phase_freqs.min())
+    totals = np.zeros(1)
+    for piece in plan.pieces():
+        slow, fast = _cut_segments(piece, max(int(seconds * plan.rate), 1))
+        lags = rng.integers(slow.shape[1], size=(_N_SHIFTS, len(slow)))
+        lags[0] = 0
+        sums = np.array(
+            [plan.add_up(_roll(slow, lag), fast, pool=False) for lag in lags]
+        )
+        choices = rng.integers(_N_SHIFTS, size=(n_surrogates + 1, 1, len(slow)))
+        choices[0] = 0
+        chosen = (choices == np.arange(_N_SHIFTS)[:, np.newaxis]).astype(sums.dtype)
+        totals = totals + np.tensordot(chosen, sums, axes=2)
+    values = plan.value(totals)
+    cells = np.argwhere(mask & np.isfinite(values).all(axis=0))
+    if not len(cells):
+        return Cell(*np.argwhere(mask)[0], np.nan, np.nan)
+    values = values[:, cells[:, 0], cells[:, 1]]
+    spread = values.std(axis=0)
+    scores = (values - values.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+    p_values = (scores.max(axis=1, keepdims=True) >= scores[0]).mean(axis=0)
+    best = np.where(p_values <= max(alpha, p_values.min()), values[0], -np.inf).argmax()
+    return Cell(*cells[best], values[0, best], p_values.min())
+
+
+def narrow_to(plan: CouplingPlan, cell: Cell) -> CouplingPlan:
+    """Return the plan of one cell alone."""
+    phases, amps = map(np.arange, plan.grid.shape)
+    grid = plan.grid.subset(phases == cell.phase, amps == cell.amp)
+    return dataclasses.replace(plan, grid=grid)
+
+
+def remove_waves(plan: CouplingPlan, rng: np.random.Generator) -> Removal:
+    """Measure a single cell without its sharp waves, and without as much other data."""
+    counts, totals = np.zeros(3), np.zeros(1)
+    masks = _wave_masks(plan, int(rng.integers(2**63)))
+    for piece, (n_waves, dropped) in zip(plan.pieces(), masks, strict=True):
+        slow, fast = (x.reshape(1, -1, *x.shape[2:]) for x in piece[1:])
+        kept = ~dropped.ravel()
+        # Rolling keeps the lengths and the spacing of what is dropped.
+        lags = [0, *rng.integers(kept.size, size=_N_CONTROLS)]
+        rolled = (np.roll(kept, lag) for lag in lags)
+        sums = [plan.add_up(slow[:, at], fast[:, at], pool=True)[0] for at in rolled]
+        totals = totals + np.array(sums)
+        counts += n_waves, dropped.sum(), dropped.size
+    values = plan.value(totals)[:, 0, 0]
+    return Removal(int(counts[0]), counts[1] / counts[2], values[0], values[1:].mean())
+
+
+def _wave_masks(plan: CouplingPlan, seed: int) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each piece's number of waves, either way up, and the samples near them."""
+    signals = plan.signals.select([plan.links[0][1]])
+    rules = [
+        Rule(
+            min_duration=_MIN_DURATION, min_height="noise", polarity=polarity, seed=seed
+        )
+        for polarity in ("negative", "positive")
+    ]
+    limits = [learn_thresholds(signals, rule, 1)[:, 0] for rule in rules]
+    seconds = np.clip(1 / plan.grid.phase.freqs[0], *_DROPPED_SECONDS)
+    lags = np.arange(-(reach := round(seconds * plan.rate / 2)), reach + 1)
+    margin = context_samples(signals.sfreq, rules[0].rate(signals.sfreq))
+    for block in signals.blocks(margin=margin, step=plan.step):
+        starts, stops = block.windows.start, block.windows.stop
+        n_times, n_waves = -(-(stops[0] - starts[0]) // plan.step), 0
+        dropped = np.zeros((len(starts), n_times), bool)
+        for rule, limit in zip(rules, limits, strict=True):
+            signal = rule.read(block, 0)
+            _, waves = rule.measure(signal, *limit)
+            rows = waves[:, [ROW]].astype(int)
+            times = (signal.firsts[rows] + waves[:, [POSITION]]) / signal.rate
+            columns = np.rint(times * plan.rate - starts[rows] / plan.step).astype(int)
+            dropped[rows, (columns + lags).clip(0, n_times - 1)] = True
+            n_waves += len(waves)
+        yield n_waves, dropped
+
+
+def _cut_segments(piece: Piece, length: int) -> list[np.ndarray]:
+    """Return both series as (segments, times, ...), less a few last samples."""
+    n_times = piece.slow.shape[1]
+    count = max(n_times // length, 1)
+    length = n_times // count
+    return [
+        np.ascontiguousarray(x[:, : count * length]).reshape(-1, length, *x.shape[2:])
+        for x in piece[1:]
+    ]
+
+
+def _roll(segments: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    n_segments, n_times = segments.shape[:2]
+    order = (np.arange(n_times) + lags[:, np.newaxis]) % n_times
+    order += n_times * np.arange(n_segments)[:, np.newaxis]
+    return segments.reshape(-1, *segments.shape[2:]).take(order, axis=0)

@@ -1,0 +1,118 @@
+"""From a channel's evidence to a verdict, and the reason for it."""
+
+import dataclasses
+import math
+
+_LOCKED = 0.4  # The consistency that parts a repeated shape from an oscillation.
+_LOCKED_ERRORS = 3  # Standard errors above 0, which chance passes once in 8000.
+_FREE_ERRORS = 2  # Standard errors below _LOCKED.
+_MOST = 0.5  # Of the coupling.
+# Errors in the slow phase blur the mean cycle, so its share of the coupling reads low.
+_CYCLE_MAKES, _CYCLE_DOES_NOT = 0.3, 0.15
+_EMPTY_GAP = 0.3
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """One channel's measurements: see :meth:`CouplingDiagnosis.to_data_frame`."""
+
+    phase_freq: float
+    amp_freq: float
+    coupling: float
+    p_value: float
+    n_peaks: int
+    phase_consistency: float
+    coupled_consistency: float
+    consistency_error: float
+    octave_consistency: float
+    octave_error: float
+    cycle_share: float
+    lower_harmonics: float
+    n_waves: int
+    dropped_share: float
+    without_waves: float
+    without_other: float
+
+    @property
+    def remaining(self) -> float:
+        """The coupling without sharp waves, over that without as much other data."""
+        control = self.without_other
+        return self.without_waves / control if control > 0 else math.nan
+
+
+def judge(evidence: Evidence, alpha: float) -> tuple[str, str]:
+    """Return "waveform", "nested" or "undecided", and a sentence that says why."""
+    if math.isnan(evidence.p_value):
+        return "undecided", "The channel is flat, or has no power in this band."
+    if evidence.p_value > alpha:
+        return "undecided", (
+            f"There is no coupling to explain (p = {evidence.p_value:.2g})."
+        )
+    if signs := _signs_of_shape(evidence):
+        if evidence.lower_harmonics < _EMPTY_GAP:
+            return "undecided", (
+                "The fast band repeats exactly, as a waveform does, but the harmonics "
+                "below it are missing: it may be an oscillation locked to the slow one."
+            )
+        return "waveform", _sentence(signs)
+    if doubts := _doubts_of_nesting(evidence):
+        return "undecided", _sentence(["no repeated shape is clear, but " + doubts[0]])
+    return "nested", (
+        "The fast band keeps a phase of its own (consistency "
+        f"{evidence.phase_consistency:.2f}), and {evidence.remaining:.0%} of the "
+        "coupling remains without sharp waves."
+    )
+
+
+def _signs_of_shape(evidence: Evidence) -> list[str]:
+    signs = []
+    if _is_locked(evidence.coupled_consistency, evidence.consistency_error):
+        signs.append(
+            "the fast band repeats its phase at its envelope's peaks (consistency "
+            f"{evidence.phase_consistency:.2f})"
+        )
+    if evidence.cycle_share >= _CYCLE_MAKES:
+        signs.append(
+            f"the mean slow cycle makes at least {min(evidence.cycle_share, 1):.0%} "
+            "of the coupling by itself"
+        )
+    # Large nested bursts are detected as waves too, so this never counts alone.
+    if evidence.remaining <= _MOST and (signs or _is_locked_below(evidence)):
+        signs.append(
+            f"only {evidence.remaining:.0%} of the coupling remains without the "
+            f"{evidence.n_waves} sharp waves"
+        )
+    return signs
+
+
+def _doubts_of_nesting(evidence: Evidence) -> list[str]:
+    highest = evidence.coupled_consistency + _FREE_ERRORS * evidence.consistency_error
+    doubts = {
+        "most of the coupling goes with the detected sharp waves": (
+            not evidence.remaining > _MOST
+        ),
+        "the mean slow cycle makes part of the coupling": (
+            not evidence.cycle_share < _CYCLE_DOES_NOT
+        ),
+        "there is one an octave lower, whose harmonics may reach this band": (
+            _is_locked_below(evidence)
+        ),
+        "too few of the envelope's peaks are coupled to rule one out": (
+            not highest < _LOCKED
+        ),
+    }
+    return [doubt for doubt, holds in doubts.items() if holds]
+
+
+def _is_locked(consistency: float, error: float) -> bool:
+    # The ratio means nothing, however large, unless a full lock would stand out.
+    return min(consistency, 1) >= max(_LOCKED, _LOCKED_ERRORS * error)
+
+
+def _is_locked_below(evidence: Evidence) -> bool:
+    return _is_locked(evidence.octave_consistency, evidence.octave_error)
+
+
+def _sentence(clauses: list[str]) -> str:
+    text = "; ".join(clauses)
+    return f"{text[0].upper()}{text[1:]}."
