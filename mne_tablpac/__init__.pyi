@@ -16,6 +16,8 @@ from .coupling.locked import compute_locked_power as compute_locked_power
 from .coupling.presets import get_preset as get_preset
 from .coupling.transformer import ComodulogramTransformer as ComodulogramTransformer
 from .sharp_waves.detector import SharpWaveDetector as SharpWaveDetector
+from .sharp_waves.diagnosis import diagnose_coupling as diagnose_coupling
+from .sharp_waves.diagnosis_result import CouplingDiagnosis as CouplingDiagnosis
 from .sharp_waves.waves import SharpWaves as SharpWaves
 from .sites.classifier import SiteClassifier as SiteClassifier
 from .sites.responsive import ResponsiveSites as ResponsiveSites
