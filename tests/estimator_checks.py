@@ -1,8 +1,8 @@
 """Running scikit-learn's estimator checks on estimators of 3-D input.
 
 The checks feed 2-D tables, and skip an estimator that refuses them. So each test module
-mixes ``OnTables`` into its estimator. That turns every cell of a table into a trace, and
-leaves all else, from ``__init__`` to ``transform``, as it is.
+mixes ``OnTables`` into its estimator. That turns every cell of a table into a trace,
+and leaves all else, from ``__init__`` to ``transform``, as it is.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The one binning kernel, its two inputs, and the measures taken from its sums.
+"""The one binning kernel, its phase bins, and the measures taken from its sums.
 
 Binned sums have shape ``(..., phases, bins, amplitudes + 1)``: each amplitude's total
 in each phase bin, then the number of samples there. They add over trials and time.
@@ -7,7 +7,7 @@ in each phase bin, then the number of samples there. They add over trials and ti
 import numpy as np
 
 from ..utils.parallel import kernel
-from .simd import LANES, add_lanes
+from .simd import LANES, add, aligned, load, store
 
 # Samples that are totalled in single precision before moving to the output.
 _FLUSH_EVERY = 4096
@@ -53,31 +53,14 @@ def bin_phases(
     return bins
 
 
-@kernel
-def envelope_lanes(signal: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """Return envelopes times ``scales`` (rows, bands), as (rows, times, lanes).
-
-    The lane after the last band holds 1, and so counts samples when it is summed. It
-    holds 0 in a row that has no band. Further lanes pad to whole vectors.
-    """
-    n_rows, n_bands, n_times = signal.shape
-    lanes = np.zeros((n_rows, n_times, (n_bands // LANES + 1) * LANES), np.float32)
-    for row in range(n_rows):
-        for band in range(n_bands):
-            scale = np.float32(scales[row, band])
-            for t in range(n_times):
-                z = signal[row, band, t]
-                lanes[row, t, band] = np.sqrt(z.real * z.real + z.imag * z.imag) * scale
-        lanes[row, :, n_bands] = scales[row].any()
-    return lanes
-
-
 def sum_by_bin(
     bins: np.ndarray, lanes: np.ndarray, n_amps: int, n_bins: int, pool: bool
 ) -> np.ndarray:
     """Return binned sums for each row in float32, or one pooled row in float64."""
     if bins.shape[:2] != lanes.shape[:2] or lanes.shape[2] % LANES:
         raise ValueError(f"Phases {bins.shape} do not match amplitudes {lanes.shape}.")
+    if bins.max() > n_bins:  # The kernel checks no index.
+        raise ValueError(f"A phase bin is beyond the {n_bins} that there are.")
     shape = (1 if pool else len(bins), bins.shape[2], n_bins, n_amps + 1)
     sums = np.zeros(shape, np.float64 if pool else np.float32)
     _add_by_bin(np.ascontiguousarray(bins), np.ascontiguousarray(lanes), sums)
@@ -88,23 +71,43 @@ def sum_by_bin(
 def _add_by_bin(bins: np.ndarray, lanes: np.ndarray, sums: np.ndarray) -> None:
     n_rows, n_times, n_phases = bins.shape
     n_bins, width = sums.shape[2], lanes.shape[2]
-    size = n_phases * (n_bins + 1) * width
-    spare = np.zeros(size + LANES, np.float32)
-    skip = -(np.intp(spare.ctypes.data) // 4) % LANES  # Align to a cache line.
-    totals, amplitudes = spare[skip : skip + size], lanes.reshape(-1)
-    pending = 0
-    for row in range(n_rows):
+    totals = aligned(n_phases * (n_bins + 1) * width)
+    # Pooled rows are as one long row.
+    bins = bins.reshape(len(sums), n_rows * n_times // len(sums), n_phases)
+    amplitudes = lanes.reshape(len(sums), -1)
+    for row in range(len(sums)):
+        for first in range(0, bins.shape[1], _FLUSH_EVERY):
+            some = bins[row, first : first + _FLUSH_EVERY]
+            _scatter(some, amplitudes[row, first * width :], width, n_bins, totals)
+            _move_totals(totals, width, sums[row])
+
+
+@kernel
+def _scatter(
+    bins: np.ndarray,
+    amplitudes: np.ndarray,
+    width: int,
+    n_bins: int,
+    totals: np.ndarray,
+) -> None:
+    """Add each sample's amplitudes to its bin, in each phase band."""
+    n_times, n_phases = bins.shape
+    per_phase = (n_bins + 1) * width
+    # Two vectors at a time share the work of finding the bin.
+    for lane in range(0, width - LANES, 2 * LANES):
         for t in range(n_times):
-            now, start = bins[row, t], (row * n_times + t) * width
-            for lane in range(0, width, LANES):
-                for p in range(n_phases):
-                    at = (p * (n_bins + 1) + min(now[p], n_bins)) * width + lane
-                    add_lanes(totals, at, amplitudes, start + lane)
-            pending += 1
-            last = t == n_times - 1 and (len(sums) > 1 or row == n_rows - 1)
-            if last or pending == _FLUSH_EVERY:
-                _move_totals(totals, width, sums[min(row, len(sums) - 1)])
-                pending = 0
+            low = load(amplitudes, t * width + lane)
+            high = load(amplitudes, t * width + lane + LANES)
+            for p in range(n_phases):
+                at = p * per_phase + bins[t, p] * width + lane
+                store(totals, at, add(load(totals, at), low))
+                store(totals, at + LANES, add(load(totals, at + LANES), high))
+    if width // LANES % 2:
+        for t in range(n_times):
+            last = load(amplitudes, t * width + width - LANES)
+            for p in range(n_phases):
+                at = p * per_phase + bins[t, p] * width + width - LANES
+                store(totals, at, add(load(totals, at), last))
 
 
 @kernel
@@ -112,10 +115,11 @@ def _move_totals(totals: np.ndarray, width: int, sums: np.ndarray) -> None:
     n_phases, n_bins, n_columns = sums.shape
     for p in range(n_phases):
         for b in range(n_bins):
-            source, target = totals[(p * (n_bins + 1) + b) * width :], sums[p, b]
+            first = (p * (n_bins + 1) + b) * width
             for a in range(n_columns):
-                target[a] += source[a]
-    totals[:] = 0
+                sums[p, b, a] += totals[np.uintp(first + a)]
+    for i in range(len(totals)):
+        totals[i] = 0
 
 
 @kernel

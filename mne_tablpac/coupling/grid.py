@@ -24,6 +24,7 @@ class Grid:
     amp: FilterBank
     step: int  # Input samples for each sample of phase and amplitude.
     stride: int  # Of those, how many a narrow phase band's own drift is smooth over.
+    amp_stride: int  # And how many an amplitude band, shifted to 0 Hz, is.
     n_bins: int
 
     @property
@@ -108,10 +109,12 @@ def make_grid(
     step = decimation_step(sfreq, rate)
     # At 40 samples for each hertz of width, straight lines between them follow the
     # phase to about a thousandth of a radian. A power of 2 keeps the FFTs quick.
-    smooth_over = max(1.0, sfreq / step / (40 * max(phase.widths)))
-    stride = 2 ** int(np.log2(smooth_over))
+    stride, amp_stride = (
+        2 ** int(np.log2(max(1.0, sfreq / step / needed)))
+        for needed in (40 * max(phase.widths), amp.extent)
+    )
     n_bins = check_count("n_bins", n_bins, minimum=2, maximum=MAX_BINS)
-    return Grid(phase, amp, step, stride, n_bins)
+    return Grid(phase, amp, step, stride, amp_stride, n_bins)
 
 
 def _bank(

@@ -11,7 +11,8 @@ from scipy.special import ndtri
 
 from ..inputs.signals import Traces
 from ..utils.parallel import kernel
-from .binning import bin_phases, envelope_lanes
+from .binning import bin_phases
+from .envelopes import envelope_lanes
 from .grid import Grid
 
 
@@ -38,8 +39,9 @@ def sparse_phasors(grid: Grid, traces: Traces, usable: np.ndarray) -> np.ndarray
 
 def envelopes(grid: Grid, traces: Traces, usable: np.ndarray) -> np.ndarray:
     """Return each amplitude band's envelope, laid out by :func:`envelope_lanes`."""
-    signal, scale = grid.amp.analytic(traces, grid.step)
-    return envelope_lanes(signal, scale[:, np.newaxis] * usable)
+    knots, scales = grid.amp.spline_knots(traces, grid.step, grid.amp_stride)
+    n_times = -(-traces.n_times // grid.step)
+    return envelope_lanes(knots, scales, usable, grid.amp_stride, n_times)
 
 
 def envelope_phasors(grid: Grid, traces: Traces, usable: np.ndarray) -> np.ndarray:

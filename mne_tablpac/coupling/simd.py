@@ -1,35 +1,109 @@
-"""A vector addition for kernels whose loops are too short for numba to vectorise."""
+"""Vectors of 16 floats, for kernels whose loops are too short for numba to vectorise.
+
+These work only inside kernels, on flat contiguous float32 arrays, and check no index.
+"""
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from ..utils.parallel import kernel
 
 LANES = 16  # LLVM splits the vector where the processor's registers are narrower.
+_IN_LLVM = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _Vector(types.Type):
+    pass
+
+
+_VECTOR = _Vector("mne_tablpac_vector")
+register_model(_Vector)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _IN_LLVM)
+)
+
+
+@kernel
+def aligned(size: int) -> np.ndarray:
+    """Return float32 zeros whose vectors each lie within one cache line."""
+    return _align(np.zeros(size + LANES, np.float32))
+
+
+@kernel
+def aligned_empty(size: int) -> np.ndarray:
+    """Return :func:`aligned` without the cost of the zeros."""
+    return _align(np.empty(size + LANES, np.float32))
+
+
+@kernel
+def _align(spare: np.ndarray) -> np.ndarray:
+    skip = -(np.intp(spare.ctypes.data) // 4) % LANES
+    return spare[skip : len(spare) - LANES + skip]
+
+
+def _is_flat(array: Any) -> bool:
+    return (array.dtype, array.ndim, array.layout) == (types.float32, 1, "C")
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _IN_LLVM.as_pointer())
+
+
+def _call(builder: Any, name: str, args: Any) -> Any:
+    kind = ir.FunctionType(_IN_LLVM, [_IN_LLVM] * len(args))
+    symbol = f"llvm.{name}.v{LANES}f32"
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, symbol), args
+    )
 
 
 @intrinsic
-def add_lanes(context: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
-    """Do ``target[at:at + LANES] += source[start:start + LANES]``, unchecked.
+def load(typing: Any, array: Any, at: Any) -> Any:
+    """Return ``array[at:at + LANES]``."""
 
-    Both arrays must be flat, contiguous and float32.
-    """
-    for array in (target, source):
-        if (array.dtype, array.ndim, array.layout) != (types.float32, 1, "C"):
-            return None
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args), align=4)
+
+    return (_VECTOR(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, at: Any, vector: Any) -> Any:
+    """Set ``array[at:at + LANES]``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), LANES)
+        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
 
-        def pointer(position: int) -> Any:
-            array_type = context.make_array(signature.args[position])
-            data = array_type(context, builder, args[position]).data
-            element = builder.gep(data, [args[position + 1]])
-            return builder.bitcast(element, vector.as_pointer())
+    return (
+        (types.void(array, types.intp, _VECTOR), generate) if _is_flat(array) else None
+    )
 
-        into, added = pointer(0), pointer(2)
-        total = builder.fadd(builder.load(into, align=4), builder.load(added, align=4))
-        builder.store(total, into, align=4)
 
-    return types.void(target, types.intp, source, types.intp), generate
+@intrinsic
+def add(typing: Any, a: Any, b: Any) -> Any:
+    """Return ``a + b``."""
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: builder.fadd(*args)
+
+
+@intrinsic
+def multiply(typing: Any, a: Any, b: Any) -> Any:
+    """Return ``a * b``."""
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: builder.fmul(*args)
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return ``a * b + c``."""
+    signature = _VECTOR(_VECTOR, _VECTOR, _VECTOR)
+    return signature, lambda _, builder, __, args: _call(builder, "fmuladd", args)
+
+
+@intrinsic
+def sqrt(typing: Any, a: Any) -> Any:
+    """Return the square root."""
+    return _VECTOR(_VECTOR), lambda _, builder, __, args: _call(builder, "sqrt", args)

@@ -15,7 +15,7 @@ from .sources import Source, open_source
 from .windows import Windows, find_windows, split_windows
 
 PIECE_SECONDS = 64.0  # Longer windows come in pieces, which bounds memory.
-_BLOCK_SECONDS = 32.0  # Enough to hide Python's overhead, yet near the CPU's cache.
+_BLOCK_SECONDS = 64.0  # Enough to hide Python's overhead, yet near the CPU's cache.
 _LOAD_BYTES = 2.5e8
 
 

@@ -11,9 +11,10 @@ import scipy.fft
 from ..inputs.signals import Traces
 from ..utils.checks import check_count, check_option
 from .gains import FILTER_KINDS
-from .kernels import fold_bands, pad_segments
+from .kernels import accumulate_power, fold_bands, pad_segments, taper_windows
 
 ANALYSIS_RATE = 300.0
+SPLINE_TAPS = 6
 _LONGEST_REACH = 600.0  # Seconds. Past this a width is a mistake, and fills memory.
 _NEGLIGIBLE_GAIN = 1e-7
 # Single precision rounds at 1e-14 of the power, and recordings stay above 1e-9.
@@ -57,13 +58,38 @@ class FilterBank:
         scale : ndarray, shape (rows,)
             ``abs(signal) * scale`` is the envelope: A for a sinusoid of amplitude A.
         """
+        return self._filter(traces, step, as_spline=False)
+
+    def spline_knots(
+        self, traces: Traces, step: int, stride: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return :meth:`analytic`, shifted to 0 Hz, as B-spline coefficients.
+
+        Knots are ``stride`` kept samples apart, and run from two before the window to
+        three after it. They need a rate of :attr:`extent`. With a stride of 1 they are
+        the samples themselves.
+        """
+        apart, before = step * stride, SPLINE_TAPS // 2 - 1
+        wider = traces.widened(before * apart, (before + 1) * apart)
+        return self._filter(wider, apart, as_spline=stride > 1)
+
+    @functools.cached_property
+    def extent(self) -> float:
+        """The width in Hz, about its centre, that holds all of any one band."""
+        freqs = np.arange(0, self.sfreq / 2, min(self.widths) / 20)
+        distances = np.abs(freqs - np.array(self.freqs)[:, np.newaxis])
+        return 2 * float(distances[np.abs(self.gain_at(freqs)) > 1e-4].max())
+
+    def _filter(
+        self, traces: Traces, step: int, *, as_spline: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         lead, n_kept = -(-self.reach // step), -(-traces.n_times // step)
         n_out = scipy.fft.next_fast_len(n_kept + 2 * lead, real=True)
         segments, scale = pad_segments(
             traces.data, traces.starts - lead * step, traces.ends, n_out * step
         )
         folded = fold_bands(
-            scipy.fft.rfft(segments), *_band_gains(self, n_out * step), n_out
+            scipy.fft.rfft(segments), *_band_gains(self, n_out, step, as_spline), n_out
         )
         signal = scipy.fft.ifft(folded, norm="forward", overwrite_x=True)
         return signal[..., lead : lead + n_kept], scale
@@ -116,14 +142,9 @@ def cumulative_spectrum(traces: Traces) -> np.ndarray:
     It is taken without padding, under a taper that leaks less than rounding does, so
     it shows what the signal holds and not what its edges add.
     """
-    x = traces.scored()
-    x -= x[:, :1].copy()  # Leaves exact zeros where the window is flat.
-    x -= x.mean(axis=1, keepdims=True)
     n_fft = 2 * scipy.fft.next_fast_len(-(-traces.n_times // 2), real=True)
-    spectrum = scipy.fft.rfft(x * _taper(traces.n_times), n_fft)
-    total = np.zeros((len(x), spectrum.shape[1] + 1))
-    np.cumsum(spectrum.real**2 + spectrum.imag**2, axis=1, out=total[:, 1:])
-    return total
+    segments = taper_windows(traces.data, traces.starts, _taper(traces.n_times), n_fft)
+    return accumulate_power(scipy.fft.rfft(segments))
 
 
 @functools.lru_cache(maxsize=16)
@@ -142,16 +163,27 @@ def _passband_bins(bank: FilterBank, n_bins: int) -> tuple[np.ndarray, np.ndarra
 
 
 @functools.lru_cache(maxsize=32)
-def _band_gains(bank: FilterBank, n_fft: int) -> tuple[np.ndarray, ...]:
+def _band_gains(
+    bank: FilterBank, n_out: int, step: int, as_spline: bool
+) -> tuple[np.ndarray, ...]:
     """Return the bins that each band passes, laid out for :func:`fold_bands`."""
-    first_bins, gains = [], []
+    n_fft, sources, targets, gains = n_out * step, [], [], []
     for centre, width in zip(bank.freqs, bank.widths, strict=True):
         gain = FILTER_KINDS[bank.kind].gain(centre, width, bank.sfreq, n_fft)
         gain[0] = 0.0
         if n_fft % 2 == 0:
             gain[-1] /= 2  # The Nyquist bin is shared with the negative frequencies.
         first, last = np.flatnonzero(np.abs(gain) > _NEGLIGIBLE_GAIN)[[0, -1]]
-        first_bins.append(first)
-        gains.append(gain[first : last + 1] * 2 / n_fft)
+        gain, bins = gain[first : last + 1] * 2 / n_fft, np.arange(first, last + 1)
+        if as_spline:
+            bins -= round(centre * n_fft / bank.sfreq)
+            # Undo in advance the smoothing that the spline will apply.
+            held = np.abs(bins) <= n_out / 2
+            gain[held] /= np.sinc(bins[held] / n_out) ** SPLINE_TAPS
+        sources.append(first)
+        targets.append(bins[0] % n_out)
+        gains.append(gain)
     edges = np.cumsum([0, *map(len, gains)])
-    return np.array(first_bins), edges, np.concatenate(gains).astype(np.float32)
+    # One gain each for the real and the imaginary part.
+    doubled = np.concatenate(gains).astype(np.float32).repeat(2)
+    return np.array(sources), np.array(targets), edges, doubled

@@ -66,7 +66,8 @@ def _centre_and_spread(x: np.ndarray) -> tuple[float, float]:
 @kernel
 def fold_bands(
     spectra: np.ndarray,
-    first_bins: np.ndarray,
+    sources: np.ndarray,
+    targets: np.ndarray,
     edges: np.ndarray,
     gains: np.ndarray,
     n_out: int,
@@ -75,18 +76,47 @@ def fold_bands(
 
     Wrapping a spectrum is the same as keeping every so-many-th sample, so the short
     inverse FFT gives exact samples of the filtered signal, however wide the band.
-    Band ``b`` starts at bin ``first_bins[b]``, with ``gains[edges[b]:edges[b + 1]]``.
+    Band ``b`` moves its bins from ``sources[b]`` on to ``targets[b]`` on, with the
+    pairs of gains from ``edges[b]`` to ``edges[b + 1]``.
     """
-    folded = np.zeros((len(spectra), len(first_bins), n_out), np.complex64)
+    folded = np.zeros((len(spectra), len(sources), 2 * n_out), np.float32)
+    parts = spectra.view(np.float32)
     for row in range(len(spectra)):
-        for band in range(len(first_bins)):
-            k, done = first_bins[band], edges[band]
+        for band in range(len(sources)):
+            k, to, done = sources[band], targets[band], edges[band]
             while done < edges[band + 1]:
-                count = min(edges[band + 1] - done, n_out - k % n_out)
-                source, gain = spectra[row, k:], gains[done:]
-                target = folded[row, band, k % n_out :]
-                for i in range(count):
-                    z = source[i]
-                    target[i] += complex(z.real * gain[i], z.imag * gain[i])
-                k, done = k + count, done + count
-    return folded
+                count = min(edges[band + 1] - done, n_out - to)
+                source, gain = parts[row, 2 * k :], gains[2 * done :]
+                target = folded[row, band, 2 * to :]
+                for i in range(2 * count):
+                    target[i] += source[i] * gain[i]
+                k, to, done = k + count, 0, done + count
+    return folded.view(np.complex64)
+
+
+@kernel
+def taper_windows(
+    data: np.ndarray, starts: np.ndarray, taper: np.ndarray, length: int
+) -> np.ndarray:
+    """Return each row's window centred, scaled and tapered. A flat one is all 0."""
+    segments = np.zeros((len(data), length), np.float32)
+    for row in range(len(data)):
+        x, segment = data[row, starts[row] : starts[row] + len(taper)], segments[row]
+        centre, spread = _centre_and_spread(x)
+        inverse = 1 / spread if spread > 0 else 0.0
+        for i in range(len(taper)):
+            segment[i] = (x[i] - centre) * inverse * taper[i]
+    return segments
+
+
+@kernel
+def accumulate_power(spectra: np.ndarray) -> np.ndarray:
+    """Return the running total of each row's squared magnitudes, from 0."""
+    totals = np.zeros((len(spectra), spectra.shape[1] + 1))
+    for row in range(len(spectra)):
+        total = 0.0
+        for k in range(spectra.shape[1]):
+            z = spectra[row, k]
+            total += z.real * z.real + z.imag * z.imag
+            totals[row, k + 1] = total
+    return totals

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import joblib
 import numba
+import numpy as np
 
 from .checks import check_count
 
@@ -45,6 +46,9 @@ def thread_map(
     stays bounded however many there are. joblib's threads promise neither.
     """
     n_threads = count_threads(n_jobs)
+    # Freeing one large untouched block makes glibc keep the tasks' freed arrays for
+    # reuse. Otherwise each is returned to the system, and faulted in again.
+    np.empty(30_000_000, np.uint8)
     if n_threads == 1:
         yield from map(function, tasks)
         return

@@ -66,7 +66,7 @@ def test_steep_noise_stays_at_chance_in_every_cell(exponent, filters):
     ).get_data()
     x[:, ::2] += 1000 * x.std()
     options = {"sfreq": 500, "filters": filters}
-    crossed = [(i, (i + 1) % 16) for i in range(16)]
+    crossed = [(i, (i + shift) % 16) for i in range(16) for shift in (1, 2, 3, 4)]
     chance = compute_comodulogram(x, pairs=crossed, **options).get_data().mean(axis=0)
     ratios = compute_comodulogram(x, **options).get_data().mean(axis=0) / chance
     assert ratios.max() < 3  # A textbook Morlet gives 37 to 400.
@@ -157,9 +157,9 @@ def test_pairs_take_phase_and_amplitude_from_different_channels(monkeypatch):
     x = np.array([[slow, (1 - slow) * np.cos(2 * np.pi * 60 * t)]]) + noise(
         1, 2, 20_000
     )
-    calls, analytic = [], FilterBank.analytic
+    calls, analytic = [], FilterBank._filter
     monkeypatch.setattr(
-        FilterBank, "analytic", lambda *a: calls.append(1) or analytic(*a)
+        FilterBank, "_filter", lambda *a, **k: calls.append(1) or analytic(*a, **k)
     )
     pairs = [(0, 1), (1, 0), (0, 0), (1, 1)]
     result = compute_comodulogram(x, sfreq=1000, pairs=pairs, **SMALL)
@@ -224,13 +224,20 @@ def test_low_passed_data_warn():
 
 def test_fast_phases_raise_the_rate():
     x = simulate_coupling(
-        n_epochs=1, duration=20, sfreq=4000, phase_freq=100, amp_freq=600, random_state=0
+        n_epochs=1,
+        duration=20,
+        sfreq=4000,
+        phase_freq=100,
+        amp_freq=600,
+        random_state=0,
     ).get_data()
     grid = {"phase_freqs": [100.0], "amp_freqs": [600.0]}
     found = compute_comodulogram(x, sfreq=4000, amp_fwhm=300, **grid).get_data().item()
     phase = np.angle(reference.analytic(x, 4000, [100], 0.8))
     amplitude = np.abs(reference.analytic(x, 4000, [600], 300))
-    assert found == pytest.approx(reference.modulation_index(phase, amplitude), rel=0.02)
+    assert found == pytest.approx(
+        reference.modulation_index(phase, amplitude), rel=0.02
+    )
 
 
 @pytest.mark.parametrize("name", ["szczepanski", "bonnefond", "scalp"])

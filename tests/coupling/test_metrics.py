@@ -51,9 +51,8 @@ def given():
 
 
 def ours(method, phase, amplitude):
-    lanes = binning.envelope_lanes(
-        amplitude[None, None].astype(np.complex64), np.ones((1, 1))
-    )
+    lanes = np.zeros((1, len(phase), 16), np.float32)
+    lanes[..., 0], lanes[..., 1] = amplitude, 1
     phasors = np.exp(1j * phase)[None, :, None].astype(np.complex64)
     if method in ("mi", "height_ratio"):
         angles, usable = phase[None, None].astype(np.float32), np.ones((1, 1), bool)

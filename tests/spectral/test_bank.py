@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
+from mne_tablpac.coupling.envelopes import envelope_lanes
 from mne_tablpac.inputs.signals import Traces
 from mne_tablpac.spectral.bank import make_bank
 from mne_tablpac.spectral.kernels import pad_segments
@@ -27,12 +28,30 @@ def x():
 
 
 @pytest.mark.parametrize("step", [1, 3, 7, 48])
-def test_decimated_wavelets_are_samples_of_the_full_ones(x, step):
-    for centres, fwhm in ([1, 8, 20], 0.8), ([20, 85, 490], 20):
-        found = filtered(make_bank("wavelet", SFREQ, centres, fwhm), x, 5, 9000, step)
-        expected = reference.analytic(x, SFREQ, centres, fwhm)[:, 5:9005:step]
-        assert_close(found[:2], expected[:2], 0.002)
-        assert_close(found[2], expected[2], 0.02)  # Cut off at the Nyquist frequency.
+@pytest.mark.parametrize(
+    ("centre", "fwhm", "share"),
+    # A gain that 0 Hz or the Nyquist frequency cuts off has a faint, endless tail, so
+    # the reference itself depends a little on how far it is padded.
+    [(8, 0.8, 1e-3), (85, 20, 1e-3), (1, 0.8, 0.04), (20, 20, 0.01), (490, 20, 0.02)],
+)
+def test_decimated_wavelets_are_samples_of_the_full_ones(x, step, centre, fwhm, share):
+    found = filtered(make_bank("wavelet", SFREQ, [centre], fwhm), x, 5, 9000, step)
+    assert_close(
+        found, reference.analytic(x, SFREQ, [centre], fwhm)[:, 5:9005:step], share
+    )
+
+
+@pytest.mark.parametrize("stride", [1, 2, 4])
+def test_interpolated_envelopes_equal_the_exact_ones(x, stride):
+    centres = np.arange(40, 200, 5.0)  # 32, so that the count needs a further vector.
+    traces = Traces(x[None], np.array([4000]), np.array([len(x)]), 3001)
+    knots, scales = make_bank("wavelet", SFREQ, centres, 20).spline_knots(
+        traces, 3, stride
+    )
+    lanes = envelope_lanes(knots, scales, np.ones((1, 32), bool), stride, 1001)[0]
+    expected = np.abs(reference.analytic(x, SFREQ, centres, 20))[:, 4000:7001:3]
+    assert_close(lanes[:, :32], expected.T, 3e-4)
+    assert (lanes[:, 32] == 1).all()
 
 
 def test_hann_is_a_sliding_tapered_fourier_transform(x):
