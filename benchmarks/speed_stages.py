@@ -1,0 +1,76 @@
+"""Where a comodulogram's time goes, in microseconds for one 4 s epoch of one channel.
+
+Stages are timed alone on one thread, on one block of epochs. The FFT row counts the
+calls to scipy.fft inside those stages, and is the floor for this design.
+"""
+
+import time
+from collections.abc import Callable
+from unittest import mock
+
+import scipy.fft
+
+from mne_tablpac import compute_comodulogram
+from mne_tablpac.coupling import binning, series
+from mne_tablpac.coupling.plan import plan_coupling
+from mne_tablpac.simulation import simulate_coupling
+from mne_tablpac.spectral.bank import cumulative_spectrum
+
+from .tools import best_time
+
+
+def seconds_in_ffts(work: Callable[[], object]) -> float:
+    spent = []
+
+    def timed(transform: Callable) -> Callable:
+        def call(*args: object, **options: object) -> object:
+            start = time.perf_counter()
+            output = transform(*args, **options)
+            spent.append(time.perf_counter() - start)
+            return output
+
+        return call
+
+    wrapped = {name: timed(getattr(scipy.fft, name)) for name in ("rfft", "ifft")}
+    with mock.patch.multiple(scipy.fft, **wrapped):
+        work()
+    return sum(spent)
+
+
+def run() -> list[dict]:
+    epochs = simulate_coupling(n_epochs=100, n_channels=4, random_state=0)
+
+    def whole(n_jobs: int = 1) -> None:
+        compute_comodulogram(epochs, pool=False, n_jobs=n_jobs)
+
+    one, two = best_time(whole, 10), best_time(lambda: whole(2), 10)
+    plan = plan_coupling(epochs)
+    grid, block = plan.grid, next(plan.signals.blocks(margin=0))
+    traces = block.traces(0)
+    spectrum = cumulative_spectrum(traces)
+    usable = grid.phase.holds_power(spectrum), grid.amp.holds_power(spectrum)
+    slow, fast = (
+        series.phase_bins(grid, traces, usable[0]),
+        series.envelopes(grid, traces, usable[1]),
+    )
+    sums = plan.add_up(slow, fast, pool=False)
+    stages = {
+        "Read; find NaN and empty bands": lambda: cumulative_spectrum(block.traces(0)),
+        "Phase bins": lambda: series.phase_bins(grid, traces, usable[0]),
+        "Envelopes": lambda: series.envelopes(grid, traces, usable[1]),
+        "Bin sums": lambda: plan.add_up(slow, fast, pool=False),
+        "Modulation index": lambda: plan.value(sums),
+        "Preferred phase": lambda: binning.mean_phase(sums),
+    }
+    seconds = {name: best_time(work, 50) / len(sums) for name, work in stages.items()}
+    seconds["Whole call, one thread"] = one / 400
+    seconds["Of which FFTs"] = min(seconds_in_ffts(whole) for _ in range(5)) / 400
+    seconds["Whole call, two threads"] = two / 400
+    return [
+        {
+            "Stage": name,
+            "µs": round(value * 1e6),
+            "Share of one thread": f"{value * 400 / one:.0%}",
+        }
+        for name, value in seconds.items()
+    ]
