@@ -1,6 +1,7 @@
 """Cross-validating the true labels and all their shuffles in one pass."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ class Outcome(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """One model family's output: a fold, for the rows that use the same sites."""
+    """One fold's output, for the rows of the design that use the same sites."""
 
     rows: np.ndarray
     test: np.ndarray
@@ -79,25 +80,26 @@ class Engine:
             fit = fit_predict(self.pipeline, x[train], x[test], labels, explain=False)
             return fit.predictions[0]
 
-        rows = []
-        for share in shares:
-            predictions = np.empty((_DRAWS if share < 1 else 1, len(codes)), int)
+        @functools.cache  # Small shares of few epochs come to the same sizes.
+        def score(sizes: tuple[int, ...]) -> dict[str, float]:
+            n_draws = _DRAWS if sum(sizes) < len(codes) else 1
             tasks = [
-                (_draw_training(codes, ~test, share, rng, contiguous), test)
-                for _ in predictions
-                for test in tests
+                (_draw_training(codes, ~test, sizes, rng, contiguous), test)
+                for test in tests * n_draws
             ]
+            predictions = np.empty((n_draws, len(codes)), int)
             for index, found in enumerate(thread_map(predict, tasks, self.n_jobs)):
                 predictions[index // len(tests), tasks[index][1]] = found
-            rows.append(
-                {
-                    "train_size": share,
-                    "n_train": np.mean([train.sum() for train, _ in tasks]),
-                    "accuracy": np.mean(predictions == codes),
-                    "balanced_accuracy": balanced_accuracy(codes, predictions).mean(),
-                }
-            )
-        return pd.DataFrame(rows)
+            return {
+                "n_train": float(np.mean([train.sum() for train, _ in tasks])),
+                "accuracy": float(np.mean(predictions == codes)),
+                "balanced_accuracy": balanced_accuracy(codes, predictions).mean(),
+            }
+
+        by_class = np.rint(np.outer(shares, np.bincount(codes))).astype(int).clip(1)
+        table = pd.DataFrame([score(tuple(sizes)) for sizes in by_class])
+        table.insert(0, "train_size", shares)
+        return table
 
     def _tasks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield (rows, held-out epochs), with all the rows that share their folds."""
@@ -149,15 +151,15 @@ def _equal_rows(table: np.ndarray) -> list[np.ndarray]:
 def _draw_training(
     codes: np.ndarray,
     allowed: np.ndarray,
-    share: float,
+    sizes: tuple[int, ...],
     rng: np.random.Generator,
     contiguous: bool,
 ) -> np.ndarray:
-    """Return a mask of ``share`` of each class, and of one epoch at least."""
+    """Return a mask of that many epochs of each class, or of all that are allowed."""
     train = np.zeros(len(codes), bool)
-    for code, count in enumerate(np.bincount(codes)):
+    for code, wanted in enumerate(sizes):
         pool = np.flatnonzero(allowed & (codes == code))
-        size = min(max(round(share * count), 1), len(pool))
+        size = min(wanted, len(pool))
         first = rng.integers(len(pool) - size + 1)
         train[(pool if contiguous else rng.permutation(pool))[first : first + size]] = (
             True

@@ -57,9 +57,10 @@ def find_spans(
     raw: mne.io.BaseRaw, stages: pd.DataFrame, mapping: Any, states: Any
 ) -> list[Span]:
     """Name the stages, join neighbours that are alike, and keep those of ``states``."""
-    names = _name_states(list(dict.fromkeys(stages["label"])), mapping, states)
-    known = stages["label"].isin(names) | stages["label"].map(_is_unscored).astype(bool)
-    onsets, durations, labels = (column for _, column in stages[known].items())
+    is_artifact = [text.upper().startswith(("BAD", "EDGE")) for text in stages["label"]]
+    stages = stages[~np.array(is_artifact, bool)]
+    onsets, durations, labels = (column for _, column in stages.items())
+    names = _name_states(list(dict.fromkeys(labels)), mapping, states)
     starts = np.rint(onsets.to_numpy() * raw.info["sfreq"])
     stops = np.rint((onsets + durations).to_numpy() * raw.info["sfreq"])
     if not durations[labels.isin(names)].any():  # Marks, each good until the next one.
@@ -98,10 +99,6 @@ def _text(label: Any) -> str:
     return re.sub(r"^(-?\d+)\.0*$", r"\1", str(label).strip())
 
 
-def _is_unscored(label: str) -> bool:
-    return bool(_UNSCORED.fullmatch(label.lower()))
-
-
 def _stage(label: str) -> str | None:
     match = _STAGE_NAME.fullmatch(label.lower())
     return _STAGES[(match[1] or match[2])[0]] if match else None
@@ -109,11 +106,7 @@ def _stage(label: str) -> str | None:
 
 def _name_states(labels: list[str], mapping: Any, states: Any) -> dict[str, str]:
     """Return the state of each label that has one."""
-    labels = [
-        label
-        for label in labels
-        if not (_is_unscored(label) or label.upper().startswith(("BAD", "EDGE")))
-    ]
+    labels = [label for label in labels if not _UNSCORED.fullmatch(label.lower())]
     stages = {label: stage for label in labels if (stage := _stage(label))}
     if stages:
         stages |= {label: "W" for label in labels if label.lower() == "wake"}

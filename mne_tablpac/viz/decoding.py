@@ -49,6 +49,7 @@ def _null(panel: Axes, score: float, null: np.ndarray, p_value: float) -> None:
     panel.axvline(score, color="C3", label="True")
     title = f"{score:.2f}" + (f", p = {p_value:.2g}" if len(null) else "")
     panel.set(title=title, xlabel=_SCORE, ylabel="Shuffles", xlim=(-0.02, 1.02))
+    panel.locator_params(axis="y", integer=True)
     panel.legend(frameon=False, fontsize=8, loc="upper left")
 
 
