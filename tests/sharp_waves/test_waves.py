@@ -1,0 +1,109 @@
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_tablpac import SharpWaveDetector, read_result
+from mne_tablpac.sharp_waves.intervals import fit_model
+from mne_tablpac.simulation import simulate_sharp_waves
+
+
+def detect(inst, min_height="noise"):
+    return SharpWaveDetector(min_height=min_height).fit(inst).detect(inst)
+
+
+def test_the_mean_wave_is_the_planted_one(epochs):
+    waves = detect(epochs)
+    assert waves.mean_width() == pytest.approx(0.05, abs=0.002)
+    near = np.abs(waves.times) <= 0.025
+    shape = waves.mean_waveform()[near]
+    planted = -200e-6 * np.cos(np.pi * waves.times[near] / 0.05) ** 2
+    assert_allclose(shape - shape[0], planted - planted[0], atol=8e-6)
+    assert_allclose(waves.mean_waveform("CH02"), waves.waveforms[1])
+
+
+def test_intervals_stay_within_an_epoch_and_a_channel(epochs, truth):
+    waves = detect(epochs)
+    planted = truth.groupby(["epoch", "channel"]).time.diff().dropna()
+    assert_allclose(waves.intervals(), planted, atol=0.005)
+    assert (waves.fit_intervals().p_value < 1e-4).all()
+
+
+@pytest.mark.parametrize("model", ["poisson", "lognormal"])
+def test_true_timing_is_not_rejected_in_short_trials(model):
+    rng, p_values = np.random.default_rng(0), []
+    for _ in range(60):
+        steps = 0.03 + rng.exponential(0.3, (150, 60))
+        steps = steps if model == "poisson" else rng.lognormal(-1.3, 0.6, (150, 60))
+        times = steps.cumsum(axis=1) - 5
+        inside = (times >= 0) & (times < 1)
+        intervals = np.diff(times)[inside[:, 1:] & inside[:, :-1]]
+        p_values.append(fit_model(intervals, np.ones(150), model)[2])
+    assert np.mean(np.less(p_values, 0.05)) <= 0.12
+    assert 0.35 < np.mean(p_values) < 0.65
+
+
+def test_no_waves_give_empty_results(epochs, tmp_path):
+    waves = detect(epochs, min_height=1.0)
+    waves.save(tmp_path / "waves.h5")
+    table = read_result(tmp_path / "waves.h5").to_data_frame()
+    assert list(table) == ["epoch", "channel", "time", "duration", "height", "width"]
+    assert len(table) == len(waves.to_annotations()) == len(waves.intervals()) == 0
+    assert np.isnan([waves.peak_interval(), waves.mean_width()]).all()
+    assert waves.fit_intervals().p_value.isna().all()
+    assert [ax.get_title() for ax in waves.plot().axes] == ["No waves", "No intervals"]
+    assert len(waves.plot_raster().axes) == len(waves.plot_trace(epochs).axes) == 2
+
+
+@pytest.mark.parametrize("date", [None, 1e9])
+@pytest.mark.parametrize("form", ["raw", "lazy", "resampled", "list"])
+def test_annotations_land_on_the_waves(date, form):
+    raw, truth = simulate_sharp_waves(n_epochs=None, duration=30, random_state=0)
+    inst = raw.set_meas_date(date).crop(tmin=3)
+    options = {}
+    if form != "raw":
+        events = mne.make_fixed_length_events(raw, start=1, duration=4)
+        inst = mne.Epochs(raw, events, tmin=-0.5, tmax=3, baseline=None)
+        options = {"first_time": raw.first_time}
+    if form == "resampled":
+        inst = inst.load_data().resample(600)
+    if form == "list":
+        inst = [inst.drop_bad()[i] for i in (4, 1, 2)]
+    notes = raw.set_annotations(detect(inst).to_annotations(**options)).annotations
+    centres = notes.onset + notes.duration / 2
+    assert len(notes) > 10
+    assert np.abs(centres[:, None] - truth.time.to_numpy()).min(axis=1).max() < 0.005
+    assert set(notes.ch_names) == {("CH01",)}
+
+
+def test_round_trip(epochs, tmp_path):
+    epochs.metadata = pd.DataFrame({"response_time": np.arange(30.0), "side": "left"})
+    waves = detect(epochs)
+    waves.save(tmp_path / "waves.h5")
+    read = read_result(tmp_path / "waves.h5")
+    pd.testing.assert_frame_equal(read.table, waves.table)
+    pd.testing.assert_frame_equal(read.metadata, epochs.metadata)
+    assert_array_equal(read.waveforms, waves.waveforms)
+    assert read.settings == waves.settings
+    assert repr(read) == repr(waves)
+
+
+def test_figures_show_the_waves(epochs):
+    epochs.rename_channels({"CH01": r"$\bad{$"})
+    epochs.metadata = pd.DataFrame({"response_time": np.r_[np.nan, 29:0:-1]})
+    waves = detect(epochs)
+    own = waves.table[waves.table.channel != "CH02"]
+    raster = waves.plot_raster(picks=[0])
+    ticks = np.mean(raster.axes[0].collections[0].get_segments(), axis=1)
+    assert_allclose(ticks, np.c_[own.time, 29 - own.epoch])
+    epoch = own.epoch.iloc[-1]
+    trace = waves.plot_trace(epochs, epoch=epoch)
+    assert_allclose(trace.axes[0].lines[1].get_xdata(), own.time[own.epoch == epoch])
+    assert waves.plot().axes[1].get_title().startswith("Peak at 13")
+    raster.canvas.draw()
+    trace.canvas.draw()
+    with pytest.raises(ValueError, match="response_time"):
+        waves.plot_raster(sort_by="response_tim")
+    with pytest.raises(ValueError, match="data that were searched"):
+        waves.plot_trace(epochs[:3])
