@@ -91,8 +91,10 @@ def compare_comodulograms(
     per_site, seed = check_flag("per_site", per_site), fix_seed(random_state)
     with log_level(verbose):
         plans = plan_subjects(epochs, **options)
-        settings = contrast_settings(plans[0], by, within, n_permutations, seed)
         groups = _draw_all(plans, by, categories, within, n_permutations, seed)
+        settings = contrast_settings(
+            plans[0], by, categories, within, n_permutations, seed
+        )
         for plan in plans:
             plan.warn_of_limits(pool=True)
         if per_site:

@@ -10,11 +10,11 @@ from ..inputs.signals import Signals
 from ..utils.checks import quote, suggest
 from ..utils.log import logger
 from .shuffles import draw_orders
+from .site_maps import SAME_LENGTH
 
 FIRST, SECOND, NEITHER = 0, 1, 2
 QUARTILES = "lowest quartile", "highest quartile"
 MIN_TRIALS = 4  # Two groups of 3 can be drawn in 20 ways, too few for p < 0.05.
-_SAME_LENGTH = 1.02  # Windows within this ratio hold as good as equal data.
 
 
 class Groups(NamedTuple):
@@ -140,7 +140,7 @@ def _strata(
             )
     # A shorter window holds less data, and so more bias: it is no fair exchange.
     durations = signals.durations[trials]
-    lengths = (np.log(durations / durations.min()) / np.log(_SAME_LENGTH)).astype(int)
+    lengths = (np.log(durations / durations.min()) / np.log(SAME_LENGTH)).astype(int)
     finer = strata * (lengths.max() + 1) + lengths
     if _free_to_move(finer, labels).sum() < _free_to_move(strata, labels).sum() / 2:
         raise ValueError(

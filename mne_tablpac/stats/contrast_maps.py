@@ -5,8 +5,9 @@ import numpy as np
 from ..coupling.plan import CouplingPlan
 from ..utils.log import warn
 from .contrast_groups import FIRST, SECOND, Groups
+from .pooling import pool_rows
 
-_CHUNK = 384  # Shuffles whose sums for one phase band stay in the cache.
+_CHUNK = 768  # Shuffles whose sums for one phase band stay near the cache.
 
 
 def difference_maps(plan: CouplingPlan, groups: Groups) -> np.ndarray:
@@ -28,30 +29,30 @@ def difference_maps(plan: CouplingPlan, groups: Groups) -> np.ndarray:
         return maps
     for start in range(0, len(maps), _CHUNK):
         rows = slice(start, start + _CHUNK)
-        _fill(maps[rows], plan, sums, groups.labels[rows], groups.continuous)
+        members = [_members(groups.labels[rows], group) for group in (FIRST, SECOND)]
+        for phase in range(maps.shape[1]):
+            first, second = _pool_both(sums[:, phase], *members)
+            maps[rows, phase] = plan.value(first) - plan.value(second)
     maps -= maps.mean(axis=0)
     return maps
 
 
-def _fill(
-    maps: np.ndarray,
-    plan: CouplingPlan,
-    sums: np.ndarray,
-    labels: np.ndarray,
-    has_middle: bool,
-) -> None:
-    # Subtracting the smaller group from the whole loses the least precision.
-    sizes = np.bincount(labels[0])
-    smaller, larger = (
-        (FIRST, SECOND) if sizes[FIRST] <= sizes[SECOND] else (SECOND, FIRST)
-    )
-    second = labels == larger if has_middle else np.ones((1, len(sums)))
-    members = np.vstack([labels == smaller, second], dtype=sums.dtype)
-    for phase in range(maps.shape[1]):
-        pooled = members @ sums[:, phase].reshape(len(sums), -1)
-        one, other = np.split(pooled.reshape(-1, *sums.shape[2:]), [len(labels)])
-        difference = plan.value(one) - plan.value(other if has_middle else other - one)
-        maps[:, phase] = difference if smaller == FIRST else -difference
+def _members(labels: np.ndarray, group: int) -> np.ndarray:
+    """Return a group's trials in each shuffle, as (shuffles, members)."""
+    trials = np.flatnonzero(labels == group) % labels.shape[1]
+    return trials.astype(np.uint32).reshape(len(labels), -1)
+
+
+def _pool_both(
+    sums: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    if first.shape[1] + second.shape[1] < len(sums):
+        return pool_rows(sums, first), pool_rows(sums, second)
+    # Taking the smaller group from the whole saves the most work and precision.
+    whole = sums.sum(axis=0, dtype=float).astype(sums.dtype)
+    if first.shape[1] <= second.shape[1]:
+        return (pooled := pool_rows(sums, first)), whole - pooled
+    return whole - (pooled := pool_rows(sums, second)), pooled
 
 
 def _flat_in_one_group(sums: np.ndarray, labels: np.ndarray) -> bool:

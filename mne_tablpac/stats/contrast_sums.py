@@ -20,7 +20,8 @@ from .subjects import check_same_grid
 
 _CELL_LEVEL = 0.95  # A cell joins a cluster above this quantile of its own shuffles.
 # Settings in which the parts of one contrast may differ.
-_OWN_SETTINGS = "by", "within", "picks", "pairs", "anchor", "sfreq", "random_state"
+_OWN_SETTINGS = {"by", "categories", "within", "random_state"}
+_OWN_SETTINGS |= {"picks", "pairs", "anchor", "sfreq"}
 
 
 @dataclasses.dataclass(kw_only=True, repr=False, eq=False)
@@ -72,7 +73,8 @@ def sum_contrast(
     plan = plan_coupling(epochs, **options)
     rng = subject_rng(seed, subject)
     groups = draw_groups(plan.signals, by, categories, within, n_permutations, rng)
-    settings = contrast_settings(plan, by, within, n_permutations, seed)
+    settings = contrast_settings(plan, by, categories, within, n_permutations, seed)
+    plan.warn_of_limits(pool=True)
     return sum_sites(subject, plan, groups, settings, n_jobs)
 
 
@@ -112,7 +114,12 @@ def combine_contrasts(
 
 
 def contrast_settings(
-    plan: CouplingPlan, by: Any, within: Any, n_permutations: int, seed: int
+    plan: CouplingPlan,
+    by: Any,
+    categories: Any,
+    within: Any,
+    n_permutations: int,
+    seed: int,
 ) -> dict[str, Any]:
     """Return the options of a contrast, in types that can be saved."""
 
@@ -124,6 +131,7 @@ def contrast_settings(
     check_memory(n_bytes, "The shuffled maps", "Lower n_permutations.")
     return plan.options.as_settings() | {
         "by": named(by),
+        "categories": None if categories is None else [str(c) for c in categories],
         "within": named(within),
         "n_permutations": n_maps - 1,
         "random_state": seed,

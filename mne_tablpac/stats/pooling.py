@@ -2,55 +2,49 @@
 
 import numpy as np
 
+from ..coupling.simd import LANES, add, aligned, load, store
 from ..utils.parallel import kernel
 
-_STRIP = 128  # Columns taken at once, so that a thousand rows of them stay in cache.
+_STRIP = 4 * LANES  # Columns whose running totals are held in registers.
 
 
 def pool_rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Return ``table[rows].sum(axis=1)`` for ``rows`` of shape (pools, members).
-
-    A matrix product would also multiply by the zeros of all the rows left out.
-    """
+    """Return ``table[rows].sum(axis=1)``, for distinct ``rows`` (pools, members)."""
     flat = np.ascontiguousarray(table).reshape(len(table), -1)
-    pooled = _pool_rows(flat, np.ascontiguousarray(rows, dtype=np.uint32))
+    if table.dtype == np.float32:
+        # A matrix product would also multiply by the zeros of all the rows left out.
+        pooled = _pool_rows(flat, np.ascontiguousarray(rows, dtype=np.uint32))
+    else:
+        members = np.zeros((len(rows), len(table)))
+        np.put_along_axis(members, rows, 1, axis=1)
+        pooled = members @ flat
     return pooled.reshape(len(rows), *table.shape[1:])
 
 
 @kernel
 def _pool_rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
     (n_rows, n_columns), (n_pools, n_members) = table.shape, rows.shape
-    pooled = np.empty((n_pools, n_columns), table.dtype)
-    strip, total = _aligned(n_rows, table), _aligned(1, table)[0]
-    in_fours = n_members - n_members % 4
+    pooled = np.empty((n_pools, n_columns), np.float32)
+    strips, total, zeros = aligned(n_rows * _STRIP), aligned(_STRIP), aligned(LANES)
     for start in range(0, n_columns, _STRIP):
         width = min(_STRIP, n_columns - start)
         for row in range(n_rows):
-            source, target = table[row, start:], strip[row]
+            source, target = table[row, start:], strips[row * _STRIP :]
             for i in range(width):
                 target[i] = source[i]
         for pool in range(n_pools):
-            members = rows[pool]
-            total[:] = 0
-            for m in range(0, in_fours, 4):
-                a, b, c, d = members[m], members[m + 1], members[m + 2], members[m + 3]
-                for i in range(_STRIP):
-                    total[i] += (strip[a, i] + strip[b, i]) + (
-                        strip[c, i] + strip[d, i]
-                    )
-            for m in range(in_fours, n_members):
-                a = members[m]
-                for i in range(_STRIP):
-                    total[i] += strip[a, i]
+            a = b = c = d = load(zeros, 0)
+            for member in range(n_members):
+                at = rows[pool, member] * _STRIP
+                a = add(a, load(strips, at))
+                b = add(b, load(strips, at + LANES))
+                c = add(c, load(strips, at + 2 * LANES))
+                d = add(d, load(strips, at + 3 * LANES))
+            store(total, 0, a)
+            store(total, LANES, b)
+            store(total, 2 * LANES, c)
+            store(total, 3 * LANES, d)
             target = pooled[pool, start:]
             for i in range(width):
                 target[i] = total[i]
     return pooled
-
-
-@kernel
-def _aligned(n_rows: int, like: np.ndarray) -> np.ndarray:
-    """Return zeros, as (n_rows, strip), that start on a cache line."""
-    spare = np.zeros(n_rows * _STRIP + 16, like.dtype)
-    skip = -np.intp(spare.ctypes.data) % 64 // like.itemsize
-    return spare[skip : skip + n_rows * _STRIP].reshape(n_rows, _STRIP)

@@ -21,13 +21,14 @@ from ..utils.log import Verbose, log_level, logger, warn
 from .shuffles import MAX_PERMUTATIONS
 from .site_maps import SiteTotal, describe_maps, fix_seed
 from .subjects import for_each_subject, plan_subjects
-from .surrogate_kinds import KINDS, Scheme, surrogate_maps, swap_sets
+from .surrogate_kinds import KINDS, Scheme, default_block, surrogate_maps, swap_sets
 from .surrogate_result import SurrogateTest
 from .surrogate_scores import CORRECTIONS, Verdict, judge
 
-_ENOUGH = 8  # Trials or blocks, for surrogates that keep little of the coupling.
+_ENOUGH_TRIALS, _ENOUGH_SECONDS = 8, 8.0  # For surrogates that keep little coupling.
+_SHIFTS = "time_shift", "block_swap"
 _FEWEST_TRIALS = 4  # Fewer can be ordered in too few ways to reach p < 0.05.
-_BLOCK_SECONDS = 1.0, 4.0
+_EDGE_LIMIT = 32  # Epochs of 1 s. Up to here, edges leave the error rate at its level.
 _STEADY = 0.1  # Surrogates of noise vary by a fifth of their mean or more.
 
 
@@ -85,8 +86,8 @@ def surrogate_test(
         For trial swap, each epoch's condition or run, which it then never leaves: a
         metadata column, an array, or a list with one of those for each subject.
     block_duration : float | None
-        For block swap, the least length of a block in seconds. None takes a tenth of
-        the data, within 1 to 4 s.
+        For block swap, the least length of a block in seconds. None takes a sixth of
+        the data, within 2 to 8 s. Blocks must outlast the rhythms' memory of phase.
     per_site : bool
         If True, test each site. If False, test the mean map of all sites.
     alpha : float
@@ -141,9 +142,9 @@ def _choose(surrogate: str, subjects: list[Signals]) -> str:
     """Return one kind for all subjects, so that they are all tested on one null."""
     if surrogate != "auto":
         return surrogate
-    if all(signals.n_epochs >= _ENOUGH for signals in subjects):
+    if all(signals.n_epochs >= _ENOUGH_TRIALS for signals in subjects):
         surrogate = "trial_swap"
-    elif all(s.durations.sum() >= _ENOUGH * _BLOCK_SECONDS[0] for s in subjects):
+    elif all(s.durations.sum() >= _ENOUGH_SECONDS for s in subjects):
         surrogate = "block_swap"
     else:
         surrogate = "time_shift"
@@ -175,18 +176,34 @@ def _scheme(
                 f"Too few trials to swap: no value of within has {_FEWEST_TRIALS}."
             )
     plan.warn_of_limits(pool=True)
-    seconds = signals.durations.sum()
-    if (
-        kind in ("time_shift", "block_swap")
-        and max(signals.n_epochs, seconds) < _ENOUGH
-    ):
+    _warn_of_null(plan, kind)
+    block = settings["block_duration"] or default_block(signals.durations)
+    sets = swap_sets(signals.durations, runs)
+    return Scheme(kind, count, settings["random_state"], subject, block, sets)
+
+
+def _warn_of_null(plan: CouplingPlan, kind: str) -> None:
+    """Warn where a kind is known to miss coupling, or to find it in noise."""
+    signals, windows = plan.signals, plan.signals.windows
+    seconds, shifts = signals.durations.sum(), kind in _SHIFTS
+    if shifts and signals.n_epochs < _ENOUGH_TRIALS and seconds < _ENOUGH_SECONDS:
         warn(
             f"Shifts within {seconds:.3g} s of data mostly rotate a rhythm's coupling "
             "and do not break it, so real coupling may be missed. Use more data."
         )
-    block = settings["block_duration"] or float(np.clip(seconds / 10, *_BLOCK_SECONDS))
-    sets = swap_sets(signals.durations, runs)
-    return Scheme(kind, count, settings["random_state"], subject, block, sets)
+    edge = (
+        np.ceil(200 / min(plan.grid.amp.widths)) / 100
+    )  # Seconds that padding alters.
+    margins = np.minimum(windows.start - windows.low, windows.high - windows.stop)
+    n_exposed = np.count_nonzero(margins < edge * signals.sfreq - 1)
+    # The edges' bias goes with the square of their share, and chance with 1 / seconds.
+    if kind != "trial_swap" and n_exposed**2 / seconds > _EDGE_LIMIT:
+        warn(
+            "The windows reach the edges of the data, where padding acts like an "
+            f"evoked response. Over this many short windows, {kind} surrogates can "
+            'take it for coupling. Use surrogate="trial_swap", or keep tmin and tmax '
+            f"{edge:g} s inside the epochs, with lookahead=True."
+        )
 
 
 def _test_each_site(
@@ -223,7 +240,8 @@ def _test_mean(
 def _warn_if_unbroken(result: SurrogateTest) -> None:
     """Warn where every surrogate reproduces a site's strongest coupling."""
     settings = result.settings
-    if not settings["per_site"] or settings["n_surrogates"] < 10:
+    shifted = settings["per_site"] and settings["surrogate"] in _SHIFTS
+    if not shifted or settings["n_surrogates"] < 10:
         return
     values, means, spreads = (
         maps.reshape(len(maps), -1)
@@ -236,6 +254,6 @@ def _warn_if_unbroken(result: SurrogateTest) -> None:
         warn(
             f"The {settings['surrogate']} surrogates keep the strongest coupling of "
             f"{quote(np.array(result.ch_names)[kept])}, so it cannot be significant. "
-            "Shifting cannot break a strictly periodic signal, nor swapping a response "
-            "that repeats in every trial. A simulated rhythm should drift in phase."
+            "Shifting cannot break a strictly periodic signal. A simulated rhythm "
+            "should drift in phase."
         )

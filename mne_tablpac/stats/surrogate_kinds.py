@@ -15,13 +15,13 @@ import pandas as pd
 from ..coupling.plan import CouplingPlan
 from .pooling import pool_rows
 from .shuffles import draw_orders
-from .site_maps import subject_rng
+from .site_maps import SAME_LENGTH, subject_rng
 
 # Trials swap inside sets of up to this many. A set has few pairs of trials, so each
 # pair is summed once, however many surrogates it turns up in.
 _MOST_IN_SET = 16
 _FEWEST_IN_SET = 8
-_SAME_LENGTH = 1.02
+_BLOCK_SECONDS = 2.0, 8.0  # Shorter ones make independent rhythms look coupled.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +51,11 @@ def surrogate_maps(plan: CouplingPlan, scheme: Scheme) -> np.ndarray:
     return plan.value(total)
 
 
+def default_block(durations: np.ndarray) -> float:
+    """Return the seconds in a block of block swap, for windows of these lengths."""
+    return float(np.clip(durations.sum() / 6, *_BLOCK_SECONDS))
+
+
 def swap_sets(durations: np.ndarray, runs: Any) -> np.ndarray:
     """Return the set that each trial swaps within: one run, and like lengths."""
     sets, count = np.empty(len(durations), int), 0
@@ -65,9 +70,7 @@ def swap_sets(durations: np.ndarray, runs: Any) -> np.ndarray:
 def _of_like_length(trials: np.ndarray, durations: np.ndarray) -> Iterator[np.ndarray]:
     trials = trials[np.argsort(durations[trials], kind="stable")]
     while len(trials):
-        size = np.count_nonzero(
-            durations[trials] <= durations[trials[0]] * _SAME_LENGTH
-        )
+        size = np.count_nonzero(durations[trials] <= durations[trials[0]] * SAME_LENGTH)
         size = max(size, _FEWEST_IN_SET)
         if len(trials) - size < _FEWEST_IN_SET:
             size = len(trials)
