@@ -1,7 +1,7 @@
 """How often contrasts of locked power find a cluster, with and without an effect.
 
-Each subject has 60 trials of 1 s at 400 Hz, and a group has 8 subjects. Power is taken
-at 30-120 Hz in 10 Hz steps around the peaks of 11 Hz, with 199 shuffles.
+One subject has 60 trials of 1 s at 400 Hz, and a group has 8 subjects of 30 trials.
+Power is at 30-120 Hz in 10 Hz steps around the peaks of 11 Hz, with 199 shuffles.
 """
 
 import collections
@@ -16,6 +16,7 @@ from mne_tablpac import compute_locked_power, simulation, stats
 
 N_STUDIES, N_SUBJECTS = 200, 8
 SIZE = {"n_epochs": 60, "duration": 1.0, "sfreq": 400.0}
+MEMBER = SIZE | {"n_epochs": 30}
 BANDS = {"phase_freq": 11, "amp_freqs": np.arange(30, 121, 10)}
 ALIGNED = {"polarity_band": (80, 120)}
 
@@ -41,10 +42,11 @@ def _aligned_peak_is_high(group: list[mne.Epochs]) -> bool:
 def _study(seed: int) -> Iterator[tuple[str, str, bool]]:
     rng = np.random.default_rng(seed)
     group = [
-        simulation.simulate_alpha_gating(effect_size=0, random_state=rng, **SIZE)
+        simulation.simulate_alpha_gating(effect_size=0, random_state=rng, **MEMBER)
         for _ in range(N_SUBJECTS)
     ]
-    one, null = group[0], "No effect"
+    one = simulation.simulate_alpha_gating(effect_size=0, random_state=rng, **SIZE)
+    null = "No effect"
     yield null, "conditions, one subject", _finds(one, "condition", seed)
     yield null, "alpha split, one subject", _finds(one, None, seed)
     yield null, "alpha split, aligned, one subject", _finds(one, None, seed, **ALIGNED)
@@ -70,7 +72,7 @@ def _study(seed: int) -> Iterator[tuple[str, str, bool]]:
     yield "Gating", "alpha split, one subject", _finds(gated, None, seed)
     if seed < N_STUDIES // 4:
         group = [
-            simulation.simulate_alpha_gating(flip=i < 2, random_state=rng, **SIZE)
+            simulation.simulate_alpha_gating(flip=i < 2, random_state=rng, **MEMBER)
             for i in range(N_SUBJECTS)
         ]
         found = _finds(group, "condition", seed, **ALIGNED)

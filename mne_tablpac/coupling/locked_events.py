@@ -12,7 +12,7 @@ from ..spectral.bank import cumulative_spectrum, make_bank
 from ..spectral.ersp import edge_seconds
 from ..utils.checks import check_memory, check_number, check_option, check_range
 from ..utils.log import logger, progress_bar
-from ..utils.parallel import thread_map
+from ..utils.parallel import kernel, thread_map
 from .grid import Grid, make_grid
 
 Output = TypeVar("Output")
@@ -96,7 +96,6 @@ class LockingPlan:
         )
         power = grid.amp.power(wide, step)
         extras = np.stack([slow.real, np.ones(slow.shape)], axis=1)
-        series = np.concatenate([power, extras], axis=1)
         # Events lie in the window. Their lags stay clear of the data's edges, where
         # padding inflates power.
         offsets = self.lags * self._rate
@@ -109,8 +108,9 @@ class LockingPlan:
         for at_trough in kinds:
             rows, places = self._events(-slow if at_trough else slow)
             kept = (places >= first[rows]) & (places < last[rows])
-            around = places[kept, np.newaxis] + offsets
-            sums.append(series @ _weights(rows[kept], around, slow.shape))
+            shares, below = np.modf(places[kept, np.newaxis] + offsets)
+            events = rows[kept], below.astype(int), shares
+            sums.append(np.hstack([_sum_around(x, *events) for x in (power, extras)]))
         sums_by_kind = np.array(sums)
         sums_by_kind[:, :, :-2] *= grid.amp.holds_power(spectrum)[..., np.newaxis]
         mean_square = np.mean(np.abs(slow[:, context:-context]) ** 2, axis=1) / 2
@@ -143,24 +143,28 @@ class LockingPlan:
 
 def _peaks(slow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows, and fractional samples, at which phase rises through 0."""
-    phase = np.angle(slow)
-    before, after = phase[:, :-1], phase[:, 1:]
-    rising = (before < 0) & (after >= 0) & (after - before < np.pi)
-    rows, samples = np.nonzero(rising)
-    return rows, samples + before[rising] / (before[rising] - after[rising])
+    rows, samples = np.nonzero((slow.imag[:, :-1] < 0) & (slow.imag[:, 1:] >= 0))
+    before, after = (np.angle(slow[rows, samples + shift]) for shift in (0, 1))
+    rising = after - before < np.pi  # Otherwise it slipped back through the trough.
+    return rows[rising], (samples + before / (before - after))[rising]
 
 
-def _weights(rows: np.ndarray, places: np.ndarray, shape: Any) -> np.ndarray:
-    """Return (rows, samples, lags), which interpolates a series and adds its events.
+@kernel
+def _sum_around(
+    series: np.ndarray, rows: np.ndarray, below: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
+    """Add up (rows, bands, samples) over each row's events, as (rows, bands, lags).
 
-    ``places`` is (events, lags), in fractional samples.
+    Each (event, lag) lies ``shares`` of the way from sample ``below`` to the next.
     """
-    n_lags, below = places.shape[1], places.astype(int)
-    cells = ((rows[:, np.newaxis] * shape[1] + below) * n_lags + range(n_lags)).ravel()
-    share = (places - below).ravel()
-    size = math.prod(shape) * n_lags
-    weights = np.bincount(np.r_[cells, cells + n_lags], np.r_[1 - share, share], size)
-    return weights.reshape(*shape, n_lags)
+    sums = np.zeros((series.shape[0], series.shape[1], below.shape[1]))
+    for event, row in enumerate(rows):
+        for band in range(series.shape[1]):
+            x, total = series[row, band], sums[row, band]
+            for lag in range(below.shape[1]):
+                i = below[event, lag]
+                total[lag] += x[i] + shares[event, lag] * (x[i + 1] - x[i])
+    return sums
 
 
 def plan_locking(

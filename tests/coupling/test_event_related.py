@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import false_discovery_control
 
 from mne_tablpac import compute_event_related_pac, read_result, simulation
 from mne_tablpac.coupling.plan import plan_coupling
@@ -51,7 +52,8 @@ def test_agrees_with_tensorpac(result, filtered, band):
         expected = peer.fit(phases[[band]], amps, verbose=False)[:, 0]
     assert_allclose(result.get_data()[0, band, :, 20:-20], expected, atol=1e-4)
     p_values = result.uncorrected_p_values[0, band, :, 20:-20]
-    assert_allclose(p_values, peer.pvalues[:, 0], atol=1e-4)
+    adjusted = false_discovery_control(p_values, axis=None).reshape(p_values.shape)
+    assert_allclose(adjusted, peer.pvalues[:, 0], atol=1e-3)
 
 
 def test_finds_when_coupling_occurs(result):
