@@ -10,8 +10,9 @@ from ..inputs.estimator import ChannelTransformer
 from ..utils.checks import RandomState
 from ..utils.log import Verbose, log_level
 from .collect import collect_waves, count_waves, warn_of_flat
+from .mains import warn_of_mains
 from .rule import Rule
-from .thresholds import learn_thresholds
+from .thresholds import Survey, fit_rule
 from .waves import SharpWaves
 
 
@@ -131,13 +132,26 @@ class SharpWaveDetector(ChannelTransformer):
         self : SharpWaveDetector
             The fitted detector.
         """
-        rule = Rule.from_detector(self)
-        with log_level(self.verbose):
-            signals = self._open_for_fit(X)
-            limits = learn_thresholds(signals, rule, self.n_jobs)
-            warn_of_flat(self.ch_names_, np.isnan(limits[0]))
-        self._rule, (self.thresholds_, self.min_heights_) = rule, limits
+        self._fit(X)
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit, and count the same data's waves without filtering them again.
+
+        Parameters
+        ----------
+        X : Epochs | list of Epochs | Raw | ndarray
+            The training data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        counts : ndarray of int, shape (epochs, channels)
+            What :meth:`transform` returns for them.
+        """
+        fitted = zip(self._fit(X), self.thresholds_, self.min_heights_, strict=True)
+        return np.column_stack([one.count(*limits) for one, *limits in fitted])
 
     def transform(self, X: Any) -> np.ndarray:
         """Count each epoch's waves.
@@ -191,3 +205,14 @@ class SharpWaveDetector(ChannelTransformer):
         """
         check_is_fitted(self)
         return np.array([f"{name}_sharp_waves" for name in self.ch_names_], object)
+
+    def _fit(self, X: Any) -> list[Survey]:
+        rule = Rule.from_detector(self)
+        with log_level(self.verbose):
+            signals = self._open_for_fit(X)
+            limits, surveys = fit_rule(signals, rule, self.n_jobs)
+            flat = [not one.troughs.moments[:, 0].all() for one in surveys]
+            warn_of_flat(self.ch_names_, np.array(flat))
+            warn_of_mains(signals, rule.rate(signals.sfreq))
+        self._rule, (self.thresholds_, self.min_heights_) = rule, limits
+        return surveys

@@ -9,7 +9,7 @@ import numpy as np
 from ..coupling.plan import CouplingPlan, Piece
 from .envelope import context_samples
 from .rule import Rule
-from .thresholds import learn_thresholds
+from .thresholds import fit_rule
 from .troughs import POSITION, ROW
 
 _SEGMENT_SECONDS = 2.0
@@ -109,7 +109,7 @@ def _wave_masks(plan: CouplingPlan, seed: int) -> Iterator[tuple[int, np.ndarray
         )
         for polarity in ("negative", "positive")
     ]
-    limits = [learn_thresholds(signals, rule, 1)[:, 0] for rule in rules]
+    limits = [fit_rule(signals, rule, 1)[0][:, 0] for rule in rules]
     seconds = np.clip(1 / plan.grid.phase.freqs[0], *_DROPPED_SECONDS)
     lags = np.arange(-(reach := round(seconds * plan.rate / 2)), reach + 1)
     margin = context_samples(signals.sfreq, rules[0].rate(signals.sfreq))

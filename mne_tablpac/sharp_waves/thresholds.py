@@ -79,13 +79,17 @@ def survey(signals: Signals, rule: Rule, n_jobs: int | None) -> list[Survey]:
     return _survey_above(floors, signals, rule, n_jobs)
 
 
-def learn_thresholds(signals: Signals, rule: Rule, n_jobs: int | None) -> np.ndarray:
-    """Return the envelope thresholds and least heights, as (2, channels)."""
+def fit_rule(
+    signals: Signals, rule: Rule, n_jobs: int | None
+) -> tuple[np.ndarray, list[Survey]]:
+    """Learn from every epoch, in bounded memory.
+
+    Returns the envelope thresholds and least heights as (2, channels), and surveys
+    that can count at those limits, but not learn others.
+    """
     everything = np.ones(signals.n_epochs, bool)
     floors = np.zeros((len(signals.picks), 1 + (rule.min_height == "noise")))
-    if isinstance(rule.min_height, float):
-        floors += np.inf  # No trough is needed.
-    elif signals.in_pieces:
+    if signals.in_pieces:
         # A long recording has too many troughs to hold. Read it for the envelope's
         # threshold first, and then again for the few troughs that pass it.
         surveys = _survey_above(floors + np.inf, signals, rule, n_jobs)
@@ -96,7 +100,7 @@ def learn_thresholds(signals: Signals, rule: Rule, n_jobs: int | None) -> np.nda
                 if troughs is not None
             ]
     surveys = _survey_above(floors, signals, rule, n_jobs)
-    return np.transpose([one.learn(everything) for one in surveys])
+    return np.transpose([one.learn(everything) for one in surveys]), surveys
 
 
 def scan(

@@ -269,3 +269,14 @@ def test_marks_the_sharp_troughs_of_motor_cortex_beta(m1):
 def test_bad_options_are_named(epochs, options, message):
     with pytest.raises(ValueError, match=message):
         SharpWaveDetector(**options).fit(epochs)
+
+
+@pytest.mark.parametrize("line", [50, 60])
+def test_mains_noise_is_named_and_the_advice_works(line):
+    raw, truth = simulate_sharp_waves(n_epochs=None, duration=60, random_state=0)
+    raw.apply_function(lambda x: x + 30e-6 * np.sin(2 * np.pi * line * raw.times))
+    with pytest.warns(RuntimeWarning, match="Mains noise.*CH01.*notch_filter"):
+        SharpWaveDetector().fit(raw)
+    assert (
+        f1_score(detect(raw.notch_filter(line), min_height="noise").table, truth) > 0.9
+    )

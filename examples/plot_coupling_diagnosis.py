@@ -1,0 +1,47 @@
+"""
+Sharp wave or nested oscillation?
+=================================
+
+A comodulogram cannot tell a fast rhythm that rides on a slow one from a sharp shape
+that repeats. :func:`~mne_tablpac.diagnose_coupling` looks at the signal behind it.
+"""
+
+# %%
+# One channel has sharp waves at 7.2 Hz. One has a 35 Hz rhythm nested in a 7 Hz one.
+# The third is noise.
+
+import mne
+import numpy as np
+
+from mne_tablpac import compute_comodulogram, diagnose_coupling, simulation
+
+parts = [
+    simulation.simulate_sharp_waves(sfreq=1000, random_state=0)[0],
+    simulation.simulate_coupling(phase_freq=7, amp_freq=35, random_state=1),
+    simulation.simulate_noise(random_state=2),
+]
+epochs = mne.EpochsArray(
+    np.concatenate([part.get_data() for part in parts], axis=1),
+    mne.create_info(["A", "B", "C"], 1000, "ecog"),
+    verbose=False,
+)
+
+# %%
+# The first two both show coupling of theta phase to beta and low-gamma amplitude.
+
+compute_comodulogram(epochs).plot()
+
+# %%
+# The diagnosis tells them apart, and does not explain what is not there.
+
+diagnosis = diagnose_coupling(epochs, "tabl")
+for row in diagnosis.to_data_frame().itertuples():
+    print(f"{row.channel}: {row.verdict}. {row.reason}")
+
+# %%
+# Averaged at the fast envelope's peaks, A keeps its sharp shape, because the fast band
+# has the same phase at every peak. In B that phase is anything, so the fast rhythm
+# cancels and the slow one is left. Dropping the sharp waves removes A's coupling, and
+# dropping as much other data does not.
+
+diagnosis.plot(picks=["A", "B"])
