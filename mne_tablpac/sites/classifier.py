@@ -147,6 +147,11 @@ class SiteClassifier(ChannelTransformer, auto_wrap_output_keys=None):  # type: i
         options = self.get_params()
         with log_level(self.verbose):
             source = _with_metadata(self._open_for_fit(X).source, metadata)
+            if source.metadata is None and isinstance(self.anchor, str):
+                raise ValueError(
+                    "These data have no metadata, which give each trial's target and "
+                    "response. Set epochs.metadata, or call fit(X, metadata=table)."
+                )
             plan = plan_sites(source, options)
             table = label_sites(plan.measure(self.n_jobs), plan.rules)
             self.result_ = make_site_labels(plan, table, _savable(options))

@@ -36,11 +36,13 @@ def spatial_statistics(
     shuffles. Sites that it does not mark get no more rounds, and keep their bounds.
     """
     tests, n_sites = rules.spatial_tests, power.shape[1]
+    if not tests:
+        return {"spatial_p_value": np.full(n_sites, np.nan)}
     masses = np.full((n_sites, len(tests)), np.nan)
     spans = np.full((n_sites, len(tests), 2), np.nan)
     counts = np.zeros((n_sites, len(tests) + 1))
     groups = list(_usable_trials(power))
-    active = np.full(n_sites, bool(tests))
+    active = np.ones(n_sites, bool)
 
     def p_values() -> np.ndarray:
         untested = np.isnan(masses)
@@ -132,7 +134,7 @@ def _draw_splits(
     )
     within = strata if len(np.unique(strata)) > 1 else None
     orders = draw_orders(rng, size, len(strata), within)
-    splits = {}
+    splits: dict[int, tuple[np.ndarray, ...]] = {}
     for index, test in enumerate(tests):
         if not trials.shortfall(test):
             codes = getattr(trials, test).astype(np.float32)
@@ -171,9 +173,19 @@ def _unit_ranks(values: np.ndarray, strata: np.ndarray) -> np.ndarray:
     ranks = np.empty(values.shape)
     for stratum in np.unique(strata):
         rows = strata == stratum
-        ranks[rows] = rankdata(values[rows], axis=0) / (rows.sum() + 1) - 0.5
+        ranks[rows] = _ranks(values[rows]) / (rows.sum() + 1) - 0.5
     length = np.linalg.norm(ranks, axis=0)
     return ranks / np.where(length > 0, length, np.nan)
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Rank each column. Without ties a plain sort does it, several times faster."""
+    columns = np.ascontiguousarray(values.T)
+    if not np.diff(np.sort(columns)).all():
+        return rankdata(values, axis=0)
+    ranks = np.empty(columns.shape)
+    np.put_along_axis(ranks, np.argsort(columns), np.arange(1, len(values) + 1), axis=1)
+    return ranks.T
 
 
 def _shuffled_p(

@@ -114,10 +114,12 @@ def power_traces(
     power, filled = np.empty(shape), np.zeros(shape[:2], int)
     measure = functools.partial(band_power, sfreq=signals.sfreq, band=band, step=step)
     margin = power_bank(signals.sfreq, band).reach
-    for cells, piece in _map_traces(measure, signals, margin, step, n_jobs):
-        first = filled[cells].max()  # Above 0 where a long window comes in pieces.
-        power[*cells, first : first + piece.shape[-1]] = piece
-        filled[cells] += piece.shape[-1]
+    for (epochs, channels), piece in _map_traces(
+        measure, signals, margin, step, n_jobs
+    ):
+        first = filled[epochs, channels].max()  # A long window comes in pieces.
+        power[epochs, channels, first : first + piece.shape[-1]] = piece
+        filled[epochs, channels] += piece.shape[-1]
     return power
 
 
@@ -144,7 +146,7 @@ def mean_power(
     return totals[..., :-1] / np.where(totals[..., -1:] > 0, totals[..., -1:], np.nan)
 
 
-def warn_of_flat(ch_names: list[str], is_flat: np.ndarray, outcome: str) -> None:
+def warn_of_flat(ch_names: list[str], is_flat: Any, outcome: str) -> None:
     """Name the channels that ``is_flat`` marks, and say what becomes of them."""
     if is_flat.any():
         warn(

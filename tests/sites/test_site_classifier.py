@@ -95,6 +95,9 @@ def test_labels_and_reasons_are_the_planted_ones(study, fitted):
 
 
 def test_the_correlation_is_spearmans_over_answered_trials(epochs):
+    epochs = with_columns(
+        epochs, response_time=epochs.metadata["response_time"].round(1)
+    )
     result = classifier(permutation_check=True).fit(epochs).result_
     times, table = epochs.metadata["response_time"], result.to_data_frame()
     expected = [spearmanr(x, times, nan_policy="omit") for x in result.mean_power.T]
@@ -294,6 +297,13 @@ def test_too_few_shuffles_warn(epochs, count, sites):
 def test_bad_options(epochs, options, message):
     with pytest.raises(ValueError, match=message):
         classifier(**options).fit(with_columns(epochs, constant=1))
+
+
+def test_an_array_needs_a_row_of_metadata_for_each_epoch(epochs):
+    with pytest.raises(ValueError, match="metadata=table"):
+        classifier(sfreq=400).fit(epochs.get_data())
+    with pytest.raises(ValueError, match="each of the 200 epochs"):
+        classifier(sfreq=400).fit(epochs.get_data(), metadata=epochs.metadata[:5])
 
 
 def test_the_result_survives_saving(epochs, tmp_path):
