@@ -106,7 +106,7 @@ def _narrow_to_band(plan: CouplingPlan, band: Any) -> tuple[CouplingPlan, np.nda
             "The band has no amplitude frequency above its phase frequencies. Give "
             "the slow range first, as in ((8, 12), (30, 80))."
         )
-    phases, amps = mask.any(axis=1), mask.any(axis=0)
+    phases, amps = mask.sum(axis=1) > 0, mask.sum(axis=0) > 0
     narrowed = dataclasses.replace(plan, grid=grid.subset(phases, amps))
     return narrowed, mask[phases][:, amps]
 

@@ -42,7 +42,10 @@ def resample(traces: Traces, offset: int, sfreq: float, rate: float) -> Resample
     whatever the window, and however a recording is cut into pieces.
     """
     ratio, lead = sfreq / rate, math.ceil(CONTEXT_SECONDS * rate)
-    return Resampled(*_resample(*traces, offset, ratio, lead, _lowpass(ratio)), rate)
+    data, firsts, scored, known = _resample(
+        *traces, offset, ratio, lead, _lowpass(ratio)
+    )
+    return Resampled(data, firsts, scored, known, rate)
 
 
 def slope_envelope(data: np.ndarray, rate: float, squared: bool) -> np.ndarray:

@@ -67,13 +67,14 @@ def find_cell(
     values = plan.value(totals)
     cells = np.argwhere(mask & np.isfinite(values).all(axis=0))
     if not len(cells):
-        return Cell(*np.argwhere(mask)[0], np.nan, np.nan)
+        phase, amp = np.argwhere(mask)[0]
+        return Cell(phase, amp, np.nan, np.nan)
     values = values[:, cells[:, 0], cells[:, 1]]
     spread = values.std(axis=0)
     scores = (values - values.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
     p_values = (scores.max(axis=1, keepdims=True) >= scores[0]).mean(axis=0)
     best = np.where(p_values <= max(alpha, p_values.min()), values[0], -np.inf).argmax()
-    return Cell(*cells[best], values[0, best], p_values.min())
+    return Cell(cells[best, 0], cells[best, 1], values[0, best], p_values.min())
 
 
 def narrow_to(plan: CouplingPlan, cell: Cell) -> CouplingPlan:

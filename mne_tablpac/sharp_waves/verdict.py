@@ -46,7 +46,7 @@ def judge(evidence: Evidence, alpha: float) -> tuple[str, str]:
         return "undecided", "The channel is flat, or has no power in this band."
     if evidence.p_value > alpha:
         return "undecided", (
-            f"There is no coupling to explain (p = {evidence.p_value:.2g})."
+            f"There is no significant coupling to explain (p = {evidence.p_value:.2g})."
         )
     if signs := _signs_of_shape(evidence):
         if evidence.lower_harmonics < _EMPTY_GAP:
@@ -79,7 +79,7 @@ def _signs_of_shape(evidence: Evidence) -> list[str]:
     # Large nested bursts are detected as waves too, so this never counts alone.
     if evidence.remaining <= _MOST and (signs or _is_locked_below(evidence)):
         signs.append(
-            f"only {evidence.remaining:.0%} of the coupling remains without the "
+            f"{evidence.remaining:.0%} of the coupling remains without the "
             f"{evidence.n_waves} sharp waves"
         )
     return signs

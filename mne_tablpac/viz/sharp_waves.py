@@ -53,7 +53,7 @@ def plot_raster(
         panel.vlines(times, rows - 0.5, rows + 0.5, color=MARK, linewidth=2)
         panel.set(title=plain(name), xlabel="Time (s)", ylabel=plain(row_label))
         panel.set(xlim=span, ylim=(n_rows - 0.5, -0.5))
-        panel.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+        panel.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
     return finish(figure, show)
 
 

@@ -46,7 +46,7 @@ def test_each_origin_is_named_with_its_evidence(three, diagnosis):
     assert sharp.without_waves < 0.2 * sharp.without_other
     assert sharp.without_other == pytest.approx(sharp.coupling, rel=0.2)
     assert nested.without_waves == pytest.approx(nested.coupling, rel=0.1)
-    assert "no coupling to explain" in noise.reason
+    assert "no significant coupling" in noise.reason
     assert abs(diagnosis.times[0][diagnosis.averages[0].argmin()]) < 0.004
     cell = {"phase_freqs": [nested.phase_freq], "amp_freqs": [nested.amp_freq]}
     plain = compute_comodulogram(three, picks="nested", **cell).get_data().item()
