@@ -51,6 +51,7 @@ model = make_pipeline(
     StandardScaler(),
     LogisticRegression(),
 )
+epochs.set_annotations(None)  # MNE would copy them for every trial of every fold.
 scores = cross_val_score(model, epochs, epochs.metadata["target_side"], cv=3)
 print(f"Target side decoded in {scores.mean():.0%} of trials")
 
