@@ -10,7 +10,7 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..inputs.estimator import ChannelTransformer
-from ..inputs.signals import PIECE_SECONDS, Signals, Traces
+from ..inputs.signals import PIECE_SECONDS, Signals
 from ..utils.log import Verbose
 
 _SPACING_SECONDS = 0.05
@@ -72,8 +72,12 @@ class SignalTransformer(ChannelTransformer):
         n_before = round(_BASELINE_SECONDS * signals.sfreq)
         for block in signals.blocks(margin=n_before):
             for channel in range(len(signals.picks)):
-                window = _less_baseline(block.traces(channel), n_before)
-                features[block.epochs, channel] = window @ self._weights
+                data, starts, *_ = block.traces(channel)
+                for epoch, x, start in zip(block.epochs, data, starts, strict=True):
+                    before = x[max(start - n_before, 0) : start]
+                    baseline = before.sum() / max(len(before), 1)
+                    window = x[start : start + n_times] - baseline
+                    features[epoch, channel] = window @ self._weights
         return features.reshape(len(features), -1)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -91,14 +95,6 @@ def _window_length(signals: Signals) -> int:
             "Give tmin and tmax, or choose other features."
         )
     return len(signals.window_times(None))
-
-
-def _less_baseline(traces: Traces, n_before: int) -> np.ndarray:
-    window = traces.scored()
-    for row, start in enumerate(traces.starts):
-        if start:
-            window[row] -= traces.data[row, max(start - n_before, 0) : start].mean()
-    return window
 
 
 class LassoClassifier(ClassifierMixin, BaseEstimator):

@@ -63,7 +63,7 @@ def find_spans(
     names = _name_states(list(dict.fromkeys(labels)), mapping, states)
     starts = np.rint(onsets.to_numpy() * raw.info["sfreq"])
     stops = np.rint((onsets + durations).to_numpy() * raw.info["sfreq"])
-    if not durations[labels.isin(names)].any():  # Marks, each good until the next one.
+    if names and not durations[labels.isin(names)].any():  # Each lasts until the next.
         stops = np.r_[starts[1:], raw.n_times]
     spans: list[Span] = []
     edges = np.clip([starts, stops], 0, raw.n_times).astype(int).tolist()

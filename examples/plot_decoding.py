@@ -1,0 +1,43 @@
+"""
+Decode target side and response time
+====================================
+
+Two experiments on one simulated subject of a spatial cueing task. Each function picks
+the trials, cross-validates a pipeline, and repeats that with shuffled labels.
+"""
+
+# %%
+# Where was the target?
+# ---------------------
+# The default window is the 0.4 s after each trial's ``target_onset``. In this subject,
+# CH01 and CH03 respond more to one side, and the figure shows that they do the work.
+
+from mne_tablpac import decoding
+from mne_tablpac.simulation import simulate_posner
+
+epochs = simulate_posner(sfreq=400, rest_duration=0, random_state=0).to_epochs()
+location = decoding.decode_location(epochs, random_state=0)
+print(location)
+location.plot()
+
+# %%
+# Will the response be fast?
+# --------------------------
+# These features end at the target. Behavioral sites are found again in every fold, from
+# its training trials. ``compare`` scores other features on the same folds and shuffles.
+
+speed = decoding.decode_response_time(
+    epochs, sites="behavioral", compare=True, random_state=0
+)
+print(speed.comparison.round(3).to_string(index=False))
+speed.plot()
+
+# %%
+# Predict new trials
+# ------------------
+# The factory gives the same decoder as an ordinary scikit-learn pipeline. Here it learns
+# from the first hundred of the trials used above, and predicts a later one.
+
+trials, labels = epochs[speed.selection], speed.labels
+pipeline = decoding.make_response_time_pipeline().fit(trials[:100], labels[:100])
+print(f"Predicted {pipeline.predict(trials[100])[0]}, and it was {labels[100]}")

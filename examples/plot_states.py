@@ -1,0 +1,45 @@
+"""
+Coupling in wake, sleep and anaesthesia
+=======================================
+
+Slow-wave sleep and propofol both raise delta-phase coupling, but alpha-phase coupling
+falls in one and rises in the other. This example recovers that pattern from a simulated
+recording in which it was planted.
+"""
+
+# %%
+# Measure each state
+# ------------------
+# The states come from the recording's annotations; a hypnogram would do as well. Power
+# is the control: only delta power changes, so power cannot explain the alpha effect.
+
+from mne_tablpac import decoding, states
+from mne_tablpac.simulation import simulate_states
+
+raw = simulate_states(
+    states=("wake", "sleep", "propofol") * 6, duration=60, n_channels=2, random_state=0
+)
+epochs = states.make_state_epochs(raw, duration=20)
+coupling = states.compute_state_coupling(epochs)
+coupling.plot()
+
+# %%
+# Test the differences
+# --------------------
+# Neighbouring epochs are alike, so each unbroken bout of a state counts once.
+
+for state in "sleep", "propofol":
+    contrast = coupling.contrast(state, "wake", random_state=0)
+    print(contrast.to_data_frame().query("p_value < 0.05").to_string(index=False))
+    contrast.plot()
+
+# %%
+# Decode sleep from wake
+# ----------------------
+# Each fold holds out a stretch of time from each state.
+
+decoded = decoding.decode_state(
+    epochs["state != 'propofol'"], n_permutations=99, random_state=0
+)
+print(decoded)
+decoded.plot()

@@ -1,0 +1,136 @@
+import datetime
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+from mne_tablpac.states import make_induction_epochs, make_state_epochs
+
+START = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
+NIGHT = ["W", "N1", "N2", "N3", "N3", "REM"]
+
+
+def clock(seconds=180, sfreq=20.0, first_samp=0):
+    """A recording whose samples are their own times."""
+    times = np.arange(round(seconds * sfreq)) / sfreq
+    info = mne.create_info(["a", "b"], sfreq, "eeg")
+    return mne.io.RawArray([times, -times], info, first_samp=first_samp)
+
+
+def notes(labels, duration=30, **options):
+    return mne.Annotations(30.0 * np.arange(len(labels)), duration, labels, **options)
+
+
+def cut(*args, **options):
+    """Return each epoch's state and onset, having checked its samples."""
+    epochs = make_state_epochs(*args, **{"duration": 30} | options)
+    table = epochs.metadata
+    np.testing.assert_allclose(epochs.get_data()[:, 0, 0], table["onset"])
+    assert [epochs.event_id[s] for s in table["state"]] == list(epochs.events[:, 2])
+    return list(zip(table["state"], table["onset"].round(), strict=True))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        NIGHT,
+        [f"Sleep stage {stage}" for stage in "W1234R"],
+        [f"Sleep stage {stage}" for stage in NIGHT],
+        ["Wake", "n1", "N2 ", "N3", "N4", "R"],
+    ],
+)
+def test_every_naming_and_form_gives_the_same_epochs(labels, tmp_path):
+    expected = list(zip(NIGHT, range(0, 180, 30), strict=True))
+    notes(labels).save(tmp_path / "night.txt")
+    assert cut(clock().set_annotations(notes(labels))) == expected
+    for hypnogram in labels, notes(labels), notes(labels, 0), tmp_path / "night.txt":
+        assert cut(clock(), hypnogram) == expected
+
+
+def test_unscored_time_and_other_events_are_left_out():
+    labels = ["Sleep stage W", "Sleep stage ?", "Movement time", "Sleep stage 2"]
+    hypnogram = notes(labels) + mne.Annotations(0, 180, "Lights off")
+    assert cut(clock(), hypnogram) == [("W", 0), ("N2", 90)]
+
+
+def test_numbers_need_a_mapping():
+    stages = pd.Series([0, 0, 3, np.nan, 3, 2])
+    with pytest.raises(ValueError, match="Pass mapping="):
+        cut(clock(), stages)
+    expected = [("W", 0), ("W", 30), ("N3", 60), ("N3", 120)]
+    assert cut(clock(), stages, mapping={0: "W", 3: "N3"}) == expected
+
+
+def test_a_mark_ends_at_the_next_even_if_that_is_not_wanted():
+    marks = notes(["1", "2", "2", "4", "2", "1"], 0)
+    expected = [("N3", 0), ("REM", 90), ("N3", 150)]
+    assert cut(clock(), marks, mapping={1: "N3", 4: "REM"}) == expected
+
+
+def test_mapping_regroups_stages_and_joins_their_neighbours():
+    labels = [f"Sleep stage {stage}" for stage in "W1234R"]
+    mapping = {"N1": "light", "N2": "light", "N3": "deep"}
+    expected = [("light", 30), ("deep", 90)]
+    assert cut(clock(), labels, mapping=mapping, duration=60) == expected
+    assert cut(clock(), labels, mapping={"Sleep stage 4": "N4"}) == [("N4", 120)]
+    assert cut(clock(), labels, states=["REM"]) == [("REM", 150)]
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_cropped_recording_keeps_its_states(dated):
+    raw = clock(first_samp=777).set_meas_date(START if dated else None)
+    raw.set_annotations(notes(NIGHT)).crop(60)
+    for hypnogram in None, raw.annotations, raw.annotations.copy() if dated else None:
+        epochs = make_state_epochs(raw, hypnogram, duration=30)
+        assert list(epochs.metadata["state"]) == NIGHT[2:]
+        np.testing.assert_allclose(epochs.get_data()[:, 0, 0], [60, 90, 120, 150])
+
+
+def test_a_hypnogram_is_aligned_by_its_own_start_time():
+    later = notes(["N2"], orig_time=START + datetime.timedelta(seconds=45))
+    assert cut(clock().set_meas_date(START), later) == [("N2", 45)]
+    with pytest.raises(ValueError, match="cannot be aligned"):
+        cut(clock(), later)
+
+
+def test_each_stage_holds_its_epoch_at_an_odd_rate():
+    assert [state for state, _ in cut(clock(sfreq=99.412), NIGHT)] == NIGHT
+
+
+@pytest.mark.parametrize("preload", [True, False])
+def test_bad_spans_drop_epochs_and_the_recording_is_unchanged(preload):
+    raw = clock().set_annotations(mne.Annotations(100, 1, "BAD_movement"))
+    found = cut(raw, NIGHT, picks="a", preload=preload)
+    assert [onset for _, onset in found] == [0, 30, 60, 120, 150]
+    assert (raw.ch_names, len(raw.annotations)) == (["a", "b"], 1)
+
+
+def test_a_wanted_state_that_is_too_short_is_named():
+    with pytest.warns(RuntimeWarning, match="fits in 'W'"):
+        assert cut(clock(), NIGHT, states=["W", "N3"], duration=60) == [("N3", 90)]
+
+
+@pytest.mark.parametrize(
+    ("hypnogram", "options", "message"),
+    [
+        (None, {}, "No state lies within"),
+        (NIGHT * 3, {}, "cover 540 s, and the recording lasts 180 s"),
+        (NIGHT, {"duration": 90}, "longest stretch is 60 s"),
+        (NIGHT, {"states": ["rem"]}, "Did you mean 'REM'"),
+        (NIGHT, {"mapping": {"deep": "N3"}}, "names none"),
+        (notes(["wake", "sleep"], 40), {}, "overlap at 30 s"),
+    ],
+)
+def test_bad_input(hypnogram, options, message):
+    with pytest.raises(ValueError, match=message):
+        cut(clock(), hypnogram, **options)
+
+
+def test_an_induction_gives_its_first_and_last_minute():
+    epochs = make_induction_epochs(clock(), 10, 170, duration=30)
+    assert list(epochs.metadata["state"]) == ["first", "first", "last", "last"]
+    np.testing.assert_allclose(epochs.get_data()[:, 0, 0], [10, 40, 110, 140])
+    assert len(make_induction_epochs(clock())) == 20
+    with pytest.raises(ValueError, match="would overlap"):
+        make_induction_epochs(clock(), 10, 100)
