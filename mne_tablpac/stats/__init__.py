@@ -4,6 +4,7 @@ from .band_correlation import BandCorrelation, correlate_bands
 from .behavior import compare_conditions, correlate_with_behavior
 from .by_site import join_sites
 from .circular import kuiper_test, rayleigh_test
+from .class_courses import TimeCourseComparison
 from .class_effects import EffectComparison
 from .class_phases import PhaseComparison
 from .classes import compare_sites
@@ -18,7 +19,7 @@ from .pseudo_trials import make_pseudo_trials
 from .surrogate import surrogate_test
 from .surrogate_result import SurrogateTest
 from .time_courses import compare_time_courses, compute_time_course
-from .time_results import TimeCourse, TimeCourseComparison, TimeCourseContrast
+from .time_results import TimeCourse, TimeCourseContrast
 
 __all__ = [
     "BandCorrelation",
