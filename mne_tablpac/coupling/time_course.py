@@ -48,18 +48,18 @@ def slide_windows(plan: CouplingPlan, window: float, step: float) -> SlidingWind
 
 
 def window_sums(
-    plan: CouplingPlan, windows: SlidingWindows, *, pool: bool
+    plan: CouplingPlan, windows: SlidingWindows, rows: np.ndarray
 ) -> np.ndarray:
-    """Return the first link's sums as (epochs, windows, ...); one row if pooled.
+    """Return the first link's sums as (rows, windows, ...).
 
-    Each stretch between two window edges is added up once, however many windows
-    share it.
+    ``rows`` gives the row that each epoch is added to. Each stretch between two window
+    edges is added up once, however many windows share it.
     """
     edges = np.union1d(windows.starts, windows.stops)
     covers = (windows.starts[:, None] <= edges[:-1]) & (
         edges[1:] <= windows.stops[:, None]
     )
-    n_rows, total = 1 if pool else plan.signals.n_epochs, None
+    n_rows, total = int(rows.max()) + 1, None
     seen = np.zeros(plan.signals.n_epochs, int)  # Long epochs come in pieces.
     for epochs, slow, fast in plan.pieces():
         cuts = np.clip(edges - seen[epochs[0]], 0, slow.shape[1])
@@ -69,7 +69,7 @@ def window_sums(
             continue
         stretches = np.stack(
             [
-                plan.add_up(slow[:, a:b], fast[:, a:b], pool=pool)
+                plan.add_up(slow[:, a:b], fast[:, a:b], pool=False)
                 for a, b in itertools.pairwise(np.unique(cuts))
             ],
             axis=1,
@@ -80,5 +80,6 @@ def window_sums(
             cure = "Use a longer step, a narrower band or fewer epochs."
             check_memory(n_rows * sums[0].nbytes, "One channel's windows", cure)
             total = np.zeros((n_rows, len(covers), *stretches.shape[2:]), sums.dtype)
-        total[[0] if pool else epochs] += sums.reshape(-1, *total.shape[1:])
+        for row, added in zip(rows[epochs], sums, strict=True):
+            total[row] += added.reshape(total.shape[1:])
     return np.asarray(total)

@@ -2,11 +2,11 @@
 
 import dataclasses
 import zlib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from ..coupling.plan import CouplingPlan
 from ..utils.checks import RandomState, quote, suggest
@@ -124,13 +124,14 @@ def _check_alike(first: SiteResult, other: SiteResult) -> None:
 
 
 def _check_sites(result: SiteResult) -> None:
-    sites = pd.DataFrame(result._site_columns()).assign(draws=result._draws)
     cure = "If these are different subjects, name each with subject=."
-    if (twice := sites[sites.duplicated(["subject", "channel"])]).size:
-        subject, channel = twice["subject"].tolist()[0], twice["channel"].iloc[0]
-        raise ValueError(f"Subject {subject!r} has channel {channel!r} twice. {cure}")
-    for subject, draws in sites.groupby("subject", sort=False)["draws"]:
-        if draws.nunique() > 1:
+    sites = Counter(zip(result.subjects, result.ch_names, strict=True))
+    for (subject, channel), count in sites.items():
+        if count > 1:
+            raise ValueError(f"Subject {subject!r} has {channel!r} twice. {cure}")
+    draws: dict[Any, int] = {}
+    for subject, checksum in zip(result.subjects, result._draws, strict=True):
+        if draws.setdefault(subject, checksum) != checksum:
             raise ValueError(
                 f"The results of subject {subject!r} differ in their trials or "
                 "shuffles, which its sites must share. Give every block of channels "

@@ -16,7 +16,7 @@ from ..utils.checks import RandomState, check_option, check_range
 from ..utils.log import Verbose, log_level
 from .by_site import Subject, join_sites, open_subjects
 from .measures import BAND_MEASURES, BandMeasure, band_measure
-from .time_results import TimeCourse, TimeCourseContrast
+from .time_results import N_PARTS, TimeCourse, TimeCourseContrast
 from .trial_pairs import TrialPair, pair_trials, shuffle_settings
 
 
@@ -73,11 +73,17 @@ def compute_time_course(
             in_baseline = _in_baseline(windows.times, baseline)
             measured.warn_of_limits(window * one.plan.signals.n_epochs)
             work = partial(_pooled_course, measured, windows)
-            values = np.array([*measured.plan.map_channels(work, n_jobs, "Windows")])
+            curves = np.array([*measured.plan.map_channels(work, n_jobs, "Windows")])
             if baseline is not None:
-                values -= values[:, in_baseline].mean(axis=1, keepdims=True)
-            fields = one.fields(settings | {"baseline": baseline})
-            parts.append(TimeCourse(**fields, times=windows.times, values=values))
+                curves -= curves[..., in_baseline].mean(axis=-1, keepdims=True)
+            parts.append(
+                TimeCourse(
+                    **one.fields(settings | {"baseline": baseline}),
+                    times=windows.times,
+                    values=curves[:, 0],
+                    _pseudo_values=curves[:, 1:],
+                )
+            )
     return join_sites(parts)
 
 
@@ -194,11 +200,21 @@ def _in_baseline(times: np.ndarray, baseline: tuple[float, float] | None) -> np.
 def _pooled_course(
     measured: BandMeasure, windows: SlidingWindows, site: CouplingPlan
 ) -> np.ndarray:
-    return measured.value(window_sums(site, windows, pool=True)[0])
+    """Return the curve, then its jackknife pseudo-values, as (1 + parts, windows)."""
+    n_epochs = site.signals.n_epochs
+    parts = np.arange(n_epochs) * min(N_PARTS, n_epochs) // n_epochs
+    sums = window_sums(site, windows, parts).astype(float)
+    total = sums.sum(axis=0)
+    curve = measured.value(total)
+    if n_epochs < N_PARTS:
+        return np.vstack([curve, np.full((N_PARTS, len(curve)), np.nan)])
+    without = measured.value(total - sums)
+    return np.vstack([curve, N_PARTS * curve - (N_PARTS - 1) * without])
 
 
 def _contrast(
     measured: BandMeasure, windows: SlidingWindows, pair: TrialPair, site: CouplingPlan
 ) -> tuple[np.ndarray, np.ndarray]:
-    index, sums = measured.index(site), window_sums(site, windows, pool=False)
+    index = measured.index(site)
+    sums = window_sums(site, windows, np.arange(site.signals.n_epochs))
     return pair.compare(index, sums, measured.value, biased=measured.is_coupling)

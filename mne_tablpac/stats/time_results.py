@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..coupling.metrics import METRICS
-from ..utils.results import Result
 from .by_site import SiteResult
 from .clusters import Clusters, cluster_test
 from .shuffles import fdr
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _THRESHOLD = 1.959964  # The z of a two-tailed 5%, past which windows form clusters.
+N_PARTS = 20  # Runs of trials, which the jackknife leaves out in turn.
 CLUSTER_COLUMNS = ["tmin", "tmax", "mass", "p_value"]
 
 
@@ -46,7 +46,7 @@ def value_label(settings: dict[str, Any]) -> str:
     return f"{label}{change}, {settings['band']}"
 
 
-def _time_summary(settings: dict[str, Any], times: np.ndarray) -> dict[str, str]:
+def time_summary(settings: dict[str, Any], times: np.ndarray) -> dict[str, str]:
     return {
         "measure": f"{settings['band']} {settings['measure']}",
         "windows": f"{len(times)} centred in {times[0]:g}–{times[-1]:g} s",
@@ -71,8 +71,9 @@ class TimeCourse(SiteResult):
 
     times: np.ndarray
     values: np.ndarray
+    _pseudo_values: np.ndarray  # (sites, N_PARTS, windows)
 
-    _PER_SITE = ("values",)
+    _PER_SITE = ("values", "_pseudo_values")
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return ``subject``, ``channel``, ``time`` (s) and ``value``."""
@@ -113,7 +114,7 @@ class TimeCourse(SiteResult):
         )
 
     def _summary(self) -> dict[str, str]:
-        return self._site_summary() | _time_summary(self.settings, self.times)
+        return self._site_summary() | time_summary(self.settings, self.times)
 
 
 @dataclasses.dataclass(kw_only=True, repr=False, eq=False)
@@ -225,93 +226,5 @@ class TimeCourseContrast(SiteResult):
 
     def _summary(self) -> dict[str, str]:
         conditions = {"conditions": " − ".join(map(str, self.settings["categories"]))}
-        times = _time_summary(self.settings, self.times)
+        times = time_summary(self.settings, self.times)
         return self._site_summary() | times | conditions
-
-
-@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
-class TimeCourseComparison(Result):
-    """Time courses of classes of sites, with clusters. See :func:`compare_sites`.
-
-    Attributes
-    ----------
-    times : ndarray, shape (windows,)
-        The windows' centres in seconds.
-    classes : list
-        The classes.
-    n_sites : list of int
-        The number of sites in each, without flat ones.
-    means, errors : ndarray, shape (classes, windows)
-        The mean over sites and its standard error: of a :class:`TimeCourse`'s values,
-        or of a :class:`TimeCourseContrast`'s z-values.
-    settings : dict
-        Every option that the result was computed with.
-    """
-
-    times: np.ndarray
-    classes: list[Any]
-    n_sites: list[int]
-    means: np.ndarray
-    errors: np.ndarray
-    _table: pd.DataFrame
-
-    def to_data_frame(self) -> pd.DataFrame:
-        """Return a row for each cluster, largest first within each test.
-
-        Returns
-        -------
-        table : DataFrame
-            ``label``, the class; ``versus_label``, the class that is subtracted, if
-            any; ``tmin`` and ``tmax``, the centres of the first and last window (s);
-            ``mass``, the sum of t or z; and ``p_value``, corrected over time.
-        """
-        return self._table.copy()
-
-    def plot(
-        self, *, alpha: float = 0.05, axes: Any = None, show: bool = True
-    ) -> "Figure":
-        """Draw each class's mean and standard error, and the significant clusters.
-
-        Parameters
-        ----------
-        alpha : float
-            The largest ``p_value`` that gets a bar.
-        axes : Axes | None
-            Where to draw; None makes a figure.
-        show : bool
-            Whether to show the figure.
-
-        Returns
-        -------
-        figure : matplotlib.figure.Figure
-            The figure.
-        """
-        from ..viz.time_courses import plot_curves
-
-        bars: dict[str, list[list[float]]] = {}
-        for row in self._table[self._table["p_value"] <= alpha].itertuples():
-            versus = 0 if pd.isna(row.versus_label) else row.versus_label
-            key = f"{row.label} ≠ {versus}, p ≤ {alpha:g}"
-            bars.setdefault(key, []).append([row.tmin, row.tmax])
-        label, title = value_label(self.settings), ""
-        if conditions := self.settings.get("categories"):
-            label, title = f"{conditions[0]} − {conditions[1]} (z)", label
-        sizes = zip(self.classes, self.n_sites, strict=True)
-        return plot_curves(
-            self.times,
-            self.means[np.newaxis],
-            errors=self.errors[np.newaxis],
-            names=[f"{name} (n = {count})" for name, count in sizes],
-            titles=[title],
-            label=label,
-            bars=[bars],
-            axes=axes,
-            show=show,
-        )
-
-    def _summary(self) -> dict[str, str]:
-        smallest = self._table["p_value"].to_numpy(float).min(initial=1.0)
-        return _time_summary(self.settings, self.times) | {
-            "classes": ", ".join(map(str, self.classes)),
-            "smallest p": f"{smallest:.3g}",
-        }
