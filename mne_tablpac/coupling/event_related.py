@@ -129,14 +129,16 @@ class EventRelatedPAC(ChannelResult):
         )
 
     def _p(self, channel: int, corrected: bool) -> np.ndarray:
-        from scipy.stats import false_discovery_control  # Slow to import.
-
+        values = self._values[channel]
+        tested, p_values = ~np.isnan(values), np.ones(values.shape)
         # n r² is chi-squared with two degrees of freedom, whose tail is exponential.
-        p = np.exp(-self.n_epochs[channel] * self.get_data(channel)[0] ** 2 / 2)
-        tested = ~np.isnan(p)
-        if corrected:
-            p[tested] = false_discovery_control(p[tested])
-        return np.where(tested, p, 1.0)
+        p = np.exp(-self.n_epochs[channel] / 2 * values[tested].astype(float) ** 2)
+        if corrected:  # Benjamini-Hochberg in one sort, where SciPy's takes two.
+            order = np.argsort(values[tested])  # From the largest p down.
+            ranks = np.arange(len(p), 0, -1)
+            p[order] = np.minimum.accumulate(p[order] * len(p) / ranks)
+        p_values[tested] = p
+        return p_values
 
     def _phase_index(self, channel: int, phase_freq: float | None) -> int:
         if phase_freq is None:

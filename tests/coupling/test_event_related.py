@@ -56,6 +56,11 @@ def test_agrees_with_tensorpac(result, filtered, band):
     assert_allclose(adjusted, peer.pvalues[:, 0], atol=1e-3)
 
 
+def test_adjustment_is_benjamini_hochbergs(result):
+    expected = false_discovery_control(result.uncorrected_p_values, axis=None)
+    assert_allclose(result.p_values.ravel(), expected)
+
+
 def test_finds_when_coupling_occurs(result):
     found = result.p_values[0] < 0.05
     assert found[1, 1, (result.times > 1.6) & (result.times < 2.4)].all()
