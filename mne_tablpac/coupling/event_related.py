@@ -228,8 +228,11 @@ def circular_linear_correlation(phasors: np.ndarray, amps: np.ndarray) -> np.nda
             np.einsum("ntb,ntb->tb", x, y).astype(float) / n_trials
             for x, y in ((cos, cos), (sin, sin), (cos, sin), (fast, fast))
         )
+        # At an epoch's edge, padding leaves only the phases ±90°. This keeps the
+        # cosine, which then does not vary, from dividing by zero.
+        floor = np.where(cc + ss > _NO_SPREAD**2, 1e-6 * (cc + ss), np.nan)
+        cc, ss = cc + floor, ss + floor
         spread = cc * ss - cs**2
-        spread[spread < _NO_SPREAD * (cc + ss + _NO_SPREAD) ** 2] = np.nan
         aa[aa < _NO_SPREAD**2] = np.nan
         ac, as_ = joint[:, ::2] / n_trials, joint[:, 1::2] / n_trials
         cc, ss, cs = (

@@ -62,6 +62,7 @@ def test_adjustment_is_benjamini_hochbergs(result):
 
 
 def test_finds_when_coupling_occurs(result):
+    assert np.isfinite(result.get_data()).all()
     found = result.p_values[0] < 0.05
     assert found[1, 1, (result.times > 1.6) & (result.times < 2.4)].all()
     assert found[1, 1, (result.times < 1.4) | (result.times > 2.6)].mean() < 0.05
