@@ -44,7 +44,7 @@ def run() -> list[dict]:
         {
             "Noise": f"1/f^{exponent}",
             "One minute as": f"{n_epochs} × {60 // n_epochs} s",
-            "Largest difference from the reference": f"{worst_difference(n_epochs, exponent):.1%}",
+            "Largest difference": f"{worst_difference(n_epochs, exponent):.1%}",
             "Largest ratio to chance": round(
                 worst_ratio_to_chance(n_epochs, exponent), 2
             ),

@@ -68,7 +68,9 @@ class Grid:
         ``seconds`` is the least data behind one estimate.
         """
         slowest, fastest = min(self.phase.freqs), max(self.phase.freqs)
-        if max(self.amp.widths) < fastest:
+        # Down to this width a band between the carrier and one sideband still passes
+        # over a quarter of each, so coupling is weakened but not lost.
+        if max(self.amp.widths) < 0.75 * fastest:
             warn(
                 f"Amplitude bands {max(self.amp.widths):g} Hz wide cut off the "
                 f"sidebands that coupling to {fastest:g} Hz phase makes, so it will be "

@@ -226,6 +226,10 @@ class _Filtered:
         for role, make in enumerate((metric.slow, metric.fast)):
             if (link[role], make) not in self._series:
                 traces, *usable = self._channel(link[role])
+                if not usable[role].all():
+                    self._plan._blank.setdefault(
+                        self._block.ch_names[link[role]], False
+                    )
                 made = make(self._plan.grid, traces, usable[role])
                 self._series[link[role], make] = made
         return self._series[link[0], metric.slow], self._series[link[1], metric.fast]
@@ -235,11 +239,8 @@ class _Filtered:
             traces, grid = self._block.traces(channel), self._plan.grid
             spectrum = cumulative_spectrum(traces)
             usable = grid.phase.holds_power(spectrum), grid.amp.holds_power(spectrum)
-            name = self._block.ch_names[channel]
             if not spectrum[:, -1].all():
-                self._plan._blank[name] = True
-            elif not (usable[0].all() and usable[1].all()):
-                self._plan._blank.setdefault(name, False)
+                self._plan._blank[self._block.ch_names[channel]] = True
             self._channels[channel] = traces, *usable
         return self._channels[channel]
 

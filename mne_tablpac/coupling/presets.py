@@ -23,7 +23,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "scalp": {
         "phase_freqs": np.arange(1.0, 14.0),
         "amp_freqs": np.arange(10.0, 41.0, 5.0),
-        "amp_fwhm": 13.0,
+        "amp_fwhm": 10.0,
     },
 }
 

@@ -40,6 +40,8 @@ def trial_numbers(
 ) -> np.ndarray:
     """Return :func:`trial_values` as floats, with NaN for what is missing."""
     values = trial_values(metadata, source, n_epochs, argument=argument)
+    if values.dtype == float and not np.isinf(values.to_numpy()).any():
+        return values.to_numpy(copy=True)  # Parsing would cost a fifth of a prediction.
     missing = values.isna() | values.astype(object).isin(["n/a", ""])
     numbers = pd.to_numeric(values.astype(object).mask(missing), errors="coerce")
     floats = numbers.to_numpy(dtype=float, na_value=np.nan)

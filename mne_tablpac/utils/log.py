@@ -19,9 +19,8 @@ def log_level(verbose: Verbose) -> AbstractContextManager[Any]:
 
 def warn(message: str) -> None:
     """Raise a RuntimeWarning that points at the user's own line."""
-    mne.utils.warn(
-        message, module="mne_tablpac", ignore_namespaces=("mne", "mne_tablpac")
-    )
+    libraries = "mne", "mne_tablpac", "sklearn", "joblib"
+    mne.utils.warn(message, module="mne_tablpac", ignore_namespaces=libraries)
 
 
 def progress_bar(total: int, description: str) -> tqdm:
