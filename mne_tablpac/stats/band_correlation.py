@@ -95,7 +95,7 @@ def correlate_bands(
 
     Effects are tested by the shuffles of trials that they hold. Comodulograms can only
     be tested by exchanging sites within each subject, which **rejects too often if
-    sites share noise**: see :doc:`/methods/behavior`.
+    sites share most of their noise**: see :doc:`/methods/behavior`.
 
     Parameters
     ----------

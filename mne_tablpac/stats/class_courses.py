@@ -122,6 +122,7 @@ def compare_courses(
     settings: dict[str, Any],
     rng: np.random.Generator,
 ) -> TimeCourseComparison:
+    """Run every test of :class:`TimeCourseComparison`."""
     curves = result.values if isinstance(result, TimeCourse) else result.z_values
     whole = ~np.isnan(curves).any(axis=1)
     members = {name: sites[whole[sites]] for name, sites in members.items()}

@@ -47,6 +47,7 @@ def value_label(settings: dict[str, Any]) -> str:
 
 
 def time_summary(settings: dict[str, Any], times: np.ndarray) -> dict[str, str]:
+    """Return what was measured and when, for a repr."""
     return {
         "measure": f"{settings['band']} {settings['measure']}",
         "windows": f"{len(times)} centred in {times[0]:g}–{times[-1]:g} s",

@@ -1,0 +1,29 @@
+"""False positives of the tests on time courses, in the studies of null_sites."""
+
+from mne_tablpac import stats
+
+from .null_sites import BANDS, GRID, LABELS, Study, calibrate
+
+
+def p_values(study: Study) -> dict[str, float]:
+    data, by, shuffles, p = study.data, study.by, study.shuffles, {}
+    options = GRID | {"band": BANDS["low"], "step": 0.1}
+    for measure, name in (("pac", "Coupling"), ("amp_power", "Power")):
+        sites = stats.compare_time_courses(
+            data, by, measure=measure, **options, **shuffles
+        )
+        table = stats.compare_sites(sites, LABELS).to_data_frame()
+        alone = table["versus_label"].isna()
+        in_class = table["p_value"][alone & (table["label"] == "a")]
+        p[f"{name}, conditions, one site"] = sites.p_values[0]
+        p[f"{name}, conditions, one class"] = in_class.min()
+        p[f"{name}, conditions, between classes"] = table["p_value"][~alone].min()
+        courses = stats.compute_time_course(data, measure=measure, **options)
+        table = stats.compare_sites(courses, LABELS, **shuffles).to_data_frame()
+        p[f"{name}, between classes"] = table["p_value"].min()
+        p[f"{name}, between classes (sites alone)"] = table["p_sites"].min()
+    return p
+
+
+def run() -> list[dict]:
+    return calibrate(p_values, n_studies=200)

@@ -1,0 +1,69 @@
+"""
+Link coupling to behaviour
+==========================
+
+Does coupling before a target predict the response, and does it follow attention? Each
+site is measured first, and classes of sites are compared after. The data are simulated.
+"""
+
+# %%
+# ``lookahead=False`` keeps the target and the response out of the filters.
+
+from mne_tablpac import simulation, stats
+
+study = simulation.simulate_posner(n_neither=0, n_bad=0, sfreq=400.0, random_state=0)
+epochs = study.to_epochs(tmin=-1.0, tmax=2.5)
+labels = dict(zip(study.sites["channel"], study.sites["label"], strict=True))
+cue = {"tmin": 0, "tmax": 1, "lookahead": False, "random_state": 0}
+
+# %%
+# Coupling and sharp waves against response time, in single trials.
+
+speed = stats.correlate_with_behavior(epochs, measures=["pac", "sharp_waves"], **cue)
+speed.plot("tabl", picks=["CH01", "CH05"])
+
+# %%
+# Both go with fast responses in behavioral sites. ``p_value`` allows for the noise that
+# sites share, which the t-test beside it does not.
+
+classes = stats.compare_sites(speed, labels)
+classes.plot()
+columns = ["measure", "label", "versus_label", "effect", "p_value", "p_t_test"]
+print(classes.to_data_frame()[columns])
+
+# %%
+# Delta coupling is higher after contralateral cues, in spatial sites.
+
+sides = stats.compare_conditions(epochs, "cue_side", hemisphere="positions", **cue)
+stats.compare_sites(sides, labels).plot()
+
+# %%
+# Szczepanski et al. (2014) compare the phase-locking value of single trials. To rule
+# out the cue's evoked response they keep long trials, and score the last second before
+# the target. Power under the same filters is the control.
+
+plv = stats.compare_conditions(
+    epochs["target_onset >= 1.5"],
+    "cue_side",
+    bands="dth",
+    measures=["pac", "phase_power", "amp_power"],
+    hemisphere="left",
+    pool=False,
+    picks="CH01",
+    method="plv",
+    filters="fir",
+    phase_freqs=[3.5],
+    phase_fwhm=3,
+    amp_freqs=[125],
+    amp_fwhm=50,
+    anchor="target_onset",
+    tmin=-1,
+    tmax=0,
+    random_state=0,
+)
+print(plv.to_data_frame()[["measure", "first", "second", "p_value"]])
+
+# %%
+# How many trials does one site's map need?
+
+stats.measure_convergence(epochs, picks="CH05", **cue).plot()
