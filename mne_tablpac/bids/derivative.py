@@ -1,0 +1,107 @@
+"""Writing a BIDS derivative: its description, its file names and its tables."""
+
+import json
+import platform
+import re
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import __version__
+from ..utils.files import atomic_path
+from .tables import read_sidecar
+
+_NAME = "mne-tablpac"
+_LIBRARIES = ("mne", "mne-bids", "numba", "numpy", "pandas", "scikit-learn", "scipy")
+# BIDS has no suffix yet for statistics, saved results or reports.
+_IGNORED = "*.html\n*_result.h5\n*_stats.*\n*_provenance.json\ngroup\n"
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def check_outside(path: Path, bids_root: Path) -> None:
+    """Raise if writing to ``path`` would change the source dataset."""
+    path, root = path.resolve(), bids_root.resolve()
+    if path.is_relative_to(root) and not path.is_relative_to(root / "derivatives"):
+        raise ValueError(
+            f"{path} is inside the dataset {root}, which is never written to. Choose a "
+            f"place outside it, or under {root / 'derivatives'}."
+        )
+
+
+def open_derivative(folder: Path, bids_root: Path) -> None:
+    """Make ``folder`` a derivative of ``bids_root``, unless it is another dataset."""
+    check_outside(folder, bids_root)
+    fname = folder / "dataset_description.json"
+    if fname.exists() and not _is_ours(read_sidecar([fname])):
+        raise ValueError(
+            f"{folder} holds a dataset that {_NAME} did not write. Choose an output "
+            f"folder of its own, such as {bids_root / 'derivatives' / _NAME}."
+        )
+    description = {
+        "Name": "Phase-amplitude coupling",
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": _NAME, "Version": __version__}],
+        "SourceDatasets": [{"URL": bids_root.resolve().as_uri()}],
+    }
+    write_json(fname, description)
+    if not (folder / ".bidsignore").exists():
+        write_text(folder / ".bidsignore", _IGNORED)
+
+
+def _is_ours(description: Mapping[str, Any]) -> bool:
+    makers = description.get("GeneratedBy")
+    return isinstance(makers, list) and any(
+        isinstance(maker, dict) and maker.get("Name") == _NAME for maker in makers
+    )
+
+
+def software_versions() -> dict[str, str]:
+    """Return the versions of everything that the numbers depend on."""
+    own = {_NAME: __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in _LIBRARIES}
+
+
+def as_entity(name: str) -> str:
+    """Spell ``site_labels`` as ``siteLabels``, since a BIDS label is alphanumeric."""
+    first, *others = re.findall("[A-Za-z0-9]+", name)
+    return first + "".join(word.capitalize() for word in others)
+
+
+def write_text(fname: Path, text: str) -> None:
+    """Write UTF-8 with line feeds, whole or not at all."""
+    fname.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_path(fname, overwrite=True) as path:
+        path.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(fname: Path, content: Mapping[str, Any]) -> None:
+    """Write a JSON file, whole or not at all."""
+    write_text(fname, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+
+
+def write_table(
+    fname: Path, table: pd.DataFrame, columns: Mapping[str, Mapping[str, str]]
+) -> None:
+    """Write a TSV file, and a JSON sidecar with the descriptions in ``columns``.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
+    safe = table.rename(columns=_as_text)
+    for name in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[name] = safe[name].astype(object).map(_as_text)
+    text = safe.to_csv(
+        sep="\t", na_rep="n/a", index=False, lineterminator="\n", float_format="%.10g"
+    )
+    write_json(fname.with_suffix(".json"), {_as_text(k): columns[k] for k in table})
+    write_text(fname, text)
+
+
+def _as_text(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    text = re.sub(r"[\t\r\n]+", " ", cell)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text or None

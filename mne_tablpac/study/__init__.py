@@ -1,0 +1,1 @@
+"""Whole BIDS datasets: the run, its reports, and the command."""

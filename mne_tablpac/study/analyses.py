@@ -1,0 +1,111 @@
+"""The table of analyses, with all that each one's result depends on."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from . import decoders, measures
+from .block import Block
+from .cache import make_key
+from .subject import Subject
+
+
+class Analysis(NamedTuple):
+    """One analysis.
+
+    It always depends on the prepared samples and on the trials' times. ``settings``
+    lists the sections or keys of the config that it reads beyond those, and ``facts``
+    the columns of the trials, the sites' "hemisphere" or the "annotations".
+    """
+
+    run: Callable[[Block], dict[str, Any]]
+    settings: tuple[str, ...]
+    facts: tuple[str, ...] = ()
+    by_block: bool = True
+
+    def key(self, subject: Subject) -> str:
+        """Return a checksum of everything that the result depends on."""
+        config = subject.config | {
+            f"{section}.{key}": value
+            for section, values in subject.config.items()
+            for key, value in values.items()
+        }
+        trials = subject.trials
+        times = trials and [trials.zeros, trials.spans, trials.window]
+        return make_key(
+            subject.prepared.key,
+            times or subject.why_no_trials,
+            [config[name] for name in self.settings],
+            [_fact(subject, name) for name in self.facts],
+        )
+
+
+def _fact(subject: Subject, name: str) -> Any:
+    if name == "hemisphere":
+        return subject.sites[[name]]
+    if name == "annotations":
+        return subject.annotations
+    if name == "condition":
+        name = subject.config["contrasts"]["condition"]
+    return subject.trials and subject.trials.kept.filter([name])
+
+
+_GRID = tuple(
+    f"coupling.{key}"
+    for key in (
+        "preset",
+        "method",
+        "phase_freqs",
+        "amp_freqs",
+        "phase_fwhm",
+        "amp_fwhm",
+    )
+)
+_BANDS = (*_GRID, "coupling.bands")
+_SEED, _ALPHA = "statistics.random_state", "statistics.alpha"
+_WITHIN = "statistics.within_runs"
+_SHUFFLES = ("statistics.n_permutations", _SEED)
+_CONDITION = ("contrasts.condition", "contrasts.categories", *_SHUFFLES, _WITHIN)
+_DECODING = ("decoding", _SEED, _WITHIN)
+_RT, _SIDES = ("response_time",), ("condition", "hemisphere")
+
+ANALYSES = {
+    analysis.run.__name__: analysis
+    for analysis in (
+        Analysis(measures.comodulogram, _GRID),
+        Analysis(
+            measures.surrogates,
+            (*_GRID, "statistics.n_surrogates", _ALPHA, _SEED, _WITHIN),
+        ),
+        Analysis(measures.sharp_waves, ("sharp_waves",)),
+        Analysis(measures.diagnosis, (*_BANDS, _SEED)),
+        Analysis(
+            measures.site_labels,
+            ("sites", _ALPHA, _SEED, _WITHIN),
+            ("target_side", "valid", *_RT),
+        ),
+        Analysis(measures.response_time_contrast, (*_GRID, *_SHUFFLES, _WITHIN), _RT),
+        Analysis(measures.condition_contrast, (*_GRID, *_CONDITION), _SIDES),
+        Analysis(measures.condition, (*_BANDS, *_CONDITION), _SIDES),
+        Analysis(
+            measures.behavior,
+            (*_BANDS, "sharp_waves", "contrasts.bin_size", *_SHUFFLES, _WITHIN),
+            _RT,
+        ),
+        Analysis(measures.phases, (*_BANDS, *_SHUFFLES)),
+        Analysis(
+            measures.rest_phases, (*_BANDS, *_SHUFFLES, "trials.rest"), ("annotations",)
+        ),
+        Analysis(measures.time_courses, _BANDS),
+        Analysis(decoders.location_decoding, _DECODING, ("target_side",), False),
+        Analysis(decoders.response_time_decoding, _DECODING, _RT, False),
+        Analysis(
+            decoders.states, (*_GRID, "states", *_SHUFFLES), ("annotations",), False
+        ),
+        Analysis(
+            decoders.state_decoding,
+            (*_GRID, "states.mapping", "states.duration", "decoding", _SEED),
+            ("annotations",),
+            False,
+        ),
+    )
+}

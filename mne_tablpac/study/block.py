@@ -1,0 +1,120 @@
+"""Some of a subject's sites, as the input of an analysis."""
+
+import dataclasses
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..coupling.bands import band_mask
+from ..coupling.grid import Grid
+from ..coupling.plan import plan_coupling
+from ..inputs.sources import Source
+from .config import Config, coupling_options
+from .subject import Subject
+from .trials import Trials
+
+
+@dataclasses.dataclass(frozen=True)
+class Block:
+    """A run of sites. What is lacking for an analysis is a ValueError that says so."""
+
+    subject: Subject
+    sites: slice
+
+    @property
+    def config(self) -> Config:
+        """The study's settings."""
+        return self.subject.config
+
+    @property
+    def trials(self) -> Trials:
+        """The subject's trials."""
+        if self.subject.trials is None:
+            raise ValueError(f"There are no trials: {self.subject.why_no_trials}.")
+        return self.subject.trials
+
+    @property
+    def window(self) -> dict[str, Any]:
+        """The options of the scored window, which is everything if there are no trials."""
+        if self.subject.trials is None:
+            return {}
+        tmin, tmax = self.trials.window
+        return {"tmin": tmin, "tmax": tmax, "lookahead": False}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The window, filter and metric options."""
+        return coupling_options(self.config) | self.window
+
+    @property
+    def within(self) -> str | None:
+        """The column whose values shuffles stay within."""
+        return "recording" if self.config["statistics"]["within_runs"] else None
+
+    @property
+    def shuffles(self) -> dict[str, Any]:
+        """The options that give all of a subject's blocks the same shuffles."""
+        statistics = self.config["statistics"]
+        chosen = {name: statistics[name] for name in ("n_permutations", "random_state")}
+        return chosen | {"subject": self.subject.label}
+
+    def epochs(self, lock: str = "window") -> Source:
+        """Return the trials, with their zero at the window's anchor or the target."""
+        zeros, span = self.trials.zeros[lock], self.trials.spans[lock]
+        return self.subject.epochs(self.sites, zeros, span, self.trials.kept)
+
+    def data(self) -> Source | mne.io.BaseRaw:
+        """Return the trials, or the continuous data if there are none."""
+        return self.raw() if self.subject.trials is None else self.epochs()
+
+    def raw(self) -> mne.io.BaseRaw:
+        """Return the continuous data."""
+        return self.subject.raw(self.sites)
+
+    def reread(self, epochs: mne.BaseEpochs) -> Source:
+        """Return epochs that were cut from :meth:`raw`, readable a site at a time."""
+        span = epochs.times[0], epochs.times[-1]
+        zeros = epochs.events[:, 0]
+        return self.subject.epochs(self.sites, zeros, span, epochs.metadata)
+
+    def varies(self, column: str) -> bool:
+        """Tell whether the trials have more than one value in a column."""
+        return column in self.trials.table and self.trials.kept[column].nunique() > 1
+
+    def column(self, name: str) -> pd.Series:
+        """Return a column of the trials that varies."""
+        if not self.varies(name):
+            fault = "one value of" if name in self.trials.table else "no column"
+            raise ValueError(
+                f"The trials have {fault} {name!r}. If the dataset has it under "
+                "another name, set columns under [trials]."
+            )
+        return self.trials.kept[name]
+
+    def bands(self) -> list[str]:
+        """Return the chosen bands that lie on this recording's grid."""
+        grid, chosen = self.grid(), self.config["coupling"]["bands"]
+        if fitting := [band for band in chosen if _fits(band, grid)]:
+            return fitting
+        raise ValueError(
+            f"None of the bands {chosen} lies on this recording's grid. Choose others "
+            "under [coupling]."
+        )
+
+    def grid(self) -> Grid:
+        """Return the frequencies, or raise if the recording does not allow them."""
+        return plan_coupling(self.data(), **self.options).grid
+
+    def where(self, chosen: Any) -> dict[str, Any]:
+        """Return the options for those of the block's sites that are ``chosen``."""
+        return self.options | {"picks": np.flatnonzero(chosen)}
+
+
+def _fits(band: str, grid: Grid) -> bool:
+    try:
+        band_mask(band, grid.phase_freqs, grid.amp_freqs)
+    except ValueError:
+        return False
+    return True

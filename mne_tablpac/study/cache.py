@@ -1,0 +1,88 @@
+"""Finished steps, each in a file that is named after everything it depends on."""
+
+import dataclasses
+import hashlib
+import json
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..utils.results import Result, read_result
+
+_LARGEST_HASHED = 4_000_000  # Bytes. A larger file is known by its size and date.
+
+
+@dataclasses.dataclass(kw_only=True, repr=False, eq=False)
+class CachedStep(Result):
+    """What a step gave and warned of, or why the data did not allow it."""
+
+    outputs: dict[str, Any]
+    notes: list[str]
+    skipped: str = ""
+
+    def _summary(self) -> dict[str, str]:
+        return {"outputs": ", ".join(self.outputs)}
+
+
+def make_key(*parts: Any) -> str:
+    """Return a checksum of JSON data, arrays and tables, and of this release."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, pd.DataFrame):
+            return value.to_csv(index=False)
+        return (
+            value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+        )
+
+    text = json.dumps([__version__, *parts], default=plain, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def identify_files(files: Iterable[Path]) -> list[tuple[str, str]]:
+    """Return what changes when the content of any of ``files`` does."""
+
+    def identity(file: Path) -> str:
+        status = file.stat()
+        if status.st_size > _LARGEST_HASHED:
+            return f"{status.st_size} bytes at {status.st_mtime_ns}"
+        return hashlib.sha256(file.read_bytes()).hexdigest()
+
+    return [(file.name, identity(file)) for file in files]
+
+
+def load_step(fname: Path) -> CachedStep | None:
+    """Return a finished step, or None if its file is missing or damaged."""
+    try:
+        return read_result(fname)
+    except (FileNotFoundError, ValueError):
+        return None
+
+
+def save_step(fname: Path, step: CachedStep) -> None:
+    """Save a step, whole or not at all."""
+    fname.parent.mkdir(parents=True, exist_ok=True)
+    step.save(fname, overwrite=True)
+
+
+def prune(folder: Path, pattern: str = "*", *, keep: Iterable[Path] = ()) -> None:
+    """Delete the files of ``folder`` that match ``pattern``, but for ``keep``."""
+    for file in set(folder.glob(pattern)) - set(keep):
+        if file.is_file():
+            file.unlink(missing_ok=True)
+
+
+@contextmanager
+def collect_notes() -> Iterator[list[str]]:
+    """Yield a list that holds the block's RuntimeWarnings once it ends."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        yield notes
+    texts = (str(w.message) for w in caught if issubclass(w.category, RuntimeWarning))
+    notes.extend(dict.fromkeys(texts))

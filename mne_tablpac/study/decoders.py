@@ -1,0 +1,91 @@
+"""The analyses that take all of a subject's sites at once: decoders and states."""
+
+from typing import Any
+
+from .. import decoding
+from ..inputs.sources import Source
+from ..states import compute_state_coupling, make_state_epochs
+from ..utils.checks import suggest
+from ..utils.log import warn
+from .block import Block
+from .config import coupling_options
+
+_STAGES = ("W", "N1", "N2", "N3", "REM")
+
+
+def location_decoding(block: Block) -> dict[str, Any]:
+    """Decode the target's side from the moments after it."""
+    block.column("target_side")
+    result = decoding.decode_location(block.epochs("target"), **_trial_options(block))
+    return {"location_decoding": result}
+
+
+def response_time_decoding(block: Block) -> dict[str, Any]:
+    """Tell fast from slow responses by the second before the target."""
+    block.column("response_time")
+    if not block.trials.has_target:
+        raise ValueError(
+            "The trials have no target, so no period is known to come before it. Set "
+            "target under [trials]."
+        )
+    options = _trial_options(block)
+    result = decoding.decode_response_time(block.epochs("target"), **options)
+    return {"response_time_decoding": result}
+
+
+def states(block: Block) -> dict[str, Any]:
+    """Measure coupling in each state, and contrast each with the reference."""
+    coupling = compute_state_coupling(
+        _state_epochs(block), **coupling_options(block.config)
+    )
+    present = list(dict.fromkeys(coupling.states))
+    default = "W" if "W" in present else present[0]
+    if (reference := block.config["states"]["reference"] or default) not in present:
+        raise ValueError(f"No epoch is {reference!r}. {suggest(reference, present)}")
+    options = {k: block.shuffles[k] for k in ("n_permutations", "random_state")}
+    results: dict[str, Any] = {"states": coupling}
+    for number, state in enumerate([s for s in present if s != reference], 1):
+        try:
+            contrast = coupling.contrast(state, reference, **options)
+        except ValueError as error:  # One short state must not cost the others.
+            warn(f"{state!r} is not contrasted with {reference!r}. {error}")
+        else:
+            results[f"state_contrast_{number}"] = contrast
+    return results
+
+
+def state_decoding(block: Block) -> dict[str, Any]:
+    """Decode the state from each epoch's comodulograms."""
+    options = coupling_options(block.config) | _shuffles(block)
+    return {"state_decoding": decoding.decode_state(_state_epochs(block), **options)}
+
+
+def _shuffles(block: Block) -> dict[str, Any]:
+    return block.config["decoding"] | {"random_state": block.shuffles["random_state"]}
+
+
+def _trial_options(block: Block) -> dict[str, Any]:
+    # The epochs are locked to the target, and hold only the trials to be used.
+    chosen = {"target_onset": None, "correct": None, "within": block.within}
+    return chosen | _shuffles(block)
+
+
+def _state_epochs(block: Block) -> Source:
+    rules = block.config["states"]
+    if rules["mapping"] is None and block.subject.trials is not None:
+        raise ValueError("This is a task with trials, and [states] has no mapping.")
+    try:
+        epochs = make_state_epochs(
+            block.raw(),
+            duration=rules["duration"],
+            mapping=rules["mapping"] or dict(zip(_STAGES, _STAGES, strict=True)),
+            preload=False,
+        )
+    except ValueError as error:
+        if rules["mapping"] is None and str(error).startswith("mapping"):
+            raise ValueError(
+                "No event is a sleep stage. For other states, or numbered ones, set "
+                "mapping under [states]."
+            ) from None
+        raise
+    return block.reread(epochs)

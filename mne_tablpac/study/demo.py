@@ -1,0 +1,60 @@
+"""``mne-tablpac demo``: a small simulated study, from its files to its reports."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+from mne_bids import BIDSPath
+from sklearn.model_selection import cross_val_score
+
+from ..bids.epochs import read_bids_epochs
+from ..bids.tables import read_sidecar
+from ..coupling.compute import compute_comodulogram
+from ..decoding import make_response_time_pipeline
+from ..simulation import simulate_posner_dataset
+from ..utils.files import atomic_path
+from ..utils.log import log_level
+from .page import drawing
+from .run import run_study
+
+
+def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:
+    """Simulate a study in ``folder`` unless it is there, run it, and tell if it did."""
+    root = folder / "bids"
+    if not _is_simulated(root):
+        say(f"Simulating two subjects in {root}")
+        simulate_posner_dataset(root, n_trials=360, sfreq=600.0, random_state=0)
+    summary = run_study(root, folder / "derivatives", n_jobs=n_jobs)
+    say(summary)
+    if summary.failures:
+        return False
+    with log_level("WARNING"):
+        _use_the_library(root, folder / "comodulogram.png", say)
+    say(f"\nOpen the group's report: {summary.reports['group_task-posner']}")
+    return True
+
+
+def _is_simulated(root: Path) -> bool:
+    fname = root / "dataset_description.json"
+    return fname.is_file() and read_sidecar([fname]).get("Authors") == ["mne-tablpac"]
+
+
+def _use_the_library(root: Path, fname: Path, say: Callable[[object], None]) -> None:
+    """Do by hand, for one subject, what a script of one's own would start with."""
+    path = BIDSPath(root=root, subject="01")
+    epochs = read_bids_epochs(path, event="cue", tmin=-1.5, tmax=2.5)
+    maps = compute_comodulogram(
+        epochs, tmin=-1.0, tmax=0.0, anchor="target_onset", lookahead=False
+    )
+    with drawing(), atomic_path(fname, overwrite=True) as partial:
+        maps.plot(show=False).savefig(partial)
+    thirds = pd.qcut(epochs.metadata["response_time"], 3, labels=False).to_numpy()
+    outer = (thirds == 0) | (thirds == 2)
+    scores = cross_val_score(
+        make_response_time_pipeline(), epochs[outer], thirds[outer]
+    )
+    say(f"\nComodulograms of sub-01: {fname}")
+    say(
+        "A scikit-learn pipeline tells fast from slow responses of sub-01 with a "
+        f"cross-validated accuracy of {scores.mean():.2f} (chance is 0.50)."
+    )

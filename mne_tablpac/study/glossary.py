@@ -1,0 +1,134 @@
+"""What each column of the derivative's tables means, for their JSON sidecars."""
+
+import pandas as pd
+
+# name: meaning, with any unit after a semicolon
+_GLOSSARY = """
+subject: The subject's label
+channel: The site: a channel, or a bipolar pair
+ch_type: The site's channel type in MNE
+hemisphere: The site's side
+x: Position along the first axis of the electrodes file; m
+y: Position along the second axis of the electrodes file; m
+z: Position along the third axis of the electrodes file; m
+kind: What was excluded: a channel, a span or a trial
+name: The channel, or the run of a span or trial
+reason: Why
+analysis: The analyses that were skipped
+recording: The run
+onset: Time from the start of the run; s
+duration: Length: of a span, of all runs, or of a wave's envelope over threshold; s
+event: The event that makes the trial
+epoch: Position among the analysed trials or epochs, from 0
+response_time: Time from target to response; s
+target_onset: Time from the event to the target; s
+cue_side: Side of the cue
+target_side: Side of the target
+valid: Whether the target was on the cued side
+correct: Whether the response was correct
+n_sites: Number of sites
+n_trials: Number of trials
+excluded_channels: Number of excluded channels
+excluded_spans: Number of excluded spans
+excluded_trials: Number of excluded trials
+phase_freq: Frequency of the phase; Hz
+amp_freq: Frequency of the amplitude; Hz
+value: The coupling metric, or power in dB
+preferred_phase: Phase of the largest amplitude, with 0 at the slow wave's peak; rad
+narrow: Whether the amplitude band is narrower than twice the phase frequency
+overlap: Whether the amplitude band passes the phase frequency
+z_value: Distance from the mean of the surrogates or shuffles, in their SDs
+p_value: From surrogates or shuffles, and in a map or course corrected for its cells
+q_value: The p-value corrected for the false discovery rate over sites
+significant: Whether the p-value is within alpha
+cluster: The cluster's rank, from 0
+n_cells: Number of frequency pairs in the cluster
+mass: Sum of the cluster's t-values
+difference: First less second condition
+phase_min: Lowest phase frequency of the cluster; Hz
+phase_max: Highest phase frequency of the cluster; Hz
+amp_min: Lowest amplitude frequency of the cluster; Hz
+amp_max: Highest amplitude frequency of the cluster; Hz
+label: The class of the site or sites, or an epoch's true class
+rho: Spearman's correlation of power with response time
+rho_p_value: Uncorrected p-value of rho
+n_without_response_time: Number of trials left out of rho
+versus_label: The class that is subtracted
+versus_measure: The measure that is subtracted
+measure: What was measured
+mean_phase: Circular mean of the sites' preferred phases; rad
+circular_sd: Circular SD of the sites' preferred phases; rad
+rayleigh_z: Rayleigh's statistic
+kuiper_v: Kuiper's statistic
+p_rayleigh: Rayleigh's test, too small unless sites are independent
+p_kuiper: Kuiper's test, too small unless sites are independent
+p_t_test: The usual t-test, uncorrected, and too small unless its points are independent
+p_sign: The sign test, too small unless sites are independent
+p_rank_sum: The rank-sum test, too small unless sites are independent
+effect: Mean over sites of the Fisher z or the z-value
+time: Time from the window's anchor, or without trials from the first run's start; s
+tmin: Centre of the cluster's first window; s
+tmax: Centre of the cluster's last window; s
+n_first: Number of trials in the first condition
+n_second: Number of trials in the second condition
+first: Coupling in the first condition, or contralateral to the site
+second: Coupling in the second condition, or ipsilateral to the site
+n_points: Number of bins of trials
+r: Pearson's correlation with response time
+fisher_z: Fisher's transform of r
+n_waves: Number of sharp waves
+rate: Sharp waves in a second; Hz
+height: Height of the wave's smaller flank, in volts or the channel's own SI unit
+width: Width of the wave, or of the mean wave, at its base; s
+peak_interval: Most common time from one wave to the next; s
+verdict: Where the coupling comes from: waveform, nested or undecided
+coupling: The metric in the examined cell
+n_peaks: Number of the fast envelope's largest peaks
+phase_consistency: Mean resultant length of the fast band's own phase at those peaks
+coupled_consistency: That length among the coupled peaks alone
+consistency_error: Standard error of coupled_consistency
+octave_consistency: As coupled_consistency, at half of amp_freq
+octave_error: Standard error of octave_consistency
+cycle_share: Share of the fast power's modulation that the mean slow cycle makes
+lower_harmonics: Amplitude between the two frequencies, over that at amp_freq
+dropped_share: Share of the data that lies near sharp waves
+without_waves: The metric without those data
+without_other: The metric without as much other data
+features: What the decoder was given
+accuracy: Share of held-out epochs that were predicted rightly
+balanced_accuracy: Mean of that share over the classes
+auc: Area under the ROC curve
+fold: The fold that held out the epoch
+prediction: The class predicted while the epoch was held out
+score: The decision function, positive for the second class
+state: The state
+reference: The state that is subtracted
+band: The band of coupling or power
+"""
+_SITE_TESTS = """
+{0}_higher: The trials on which power is higher, in the largest cluster by {0}
+{0}_mass: Sum of that cluster's t-values
+{0}_start: Start of that cluster after the target; s
+{0}_stop: End of that cluster after the target; s
+{0}_p_value: Its p-value, corrected over time
+"""
+_SITE_CLASSES = """
+{0}_p_value: The site's p-value for being {0}
+{0}_q_value: That corrected over the subject's sites and the classes
+"""
+_LINES = (
+    _GLOSSARY
+    + "".join(map(_SITE_TESTS.format, ("location", "validity")))
+    + "".join(map(_SITE_CLASSES.format, ("spatial", "behavioral")))
+)
+_MEANINGS = dict(line.split(": ", 1) for line in _LINES.splitlines() if line)
+UNDESCRIBED = "See to_data_frame in the manual"
+
+
+def describe_columns(table: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """Return each column's ``Description``, and its ``Units`` if it has any."""
+    return {
+        name: dict(zip(("Description", "Units"), parts, strict=False))
+        for name in table
+        for parts in [_MEANINGS.get(name, UNDESCRIBED).split("; ")]
+    }

@@ -1,0 +1,191 @@
+"""The analyses that take one block of sites at a time. Each returns named results."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import stats
+from ..coupling.compute import compute_comodulogram
+from ..inputs.sources import Source
+from ..sharp_waves.detector import SharpWaveDetector
+from ..sharp_waves.diagnosis import diagnose_coupling
+from ..sites.classifier import SiteClassifier
+from ..sites.plan import plan_sites
+from ..sites.result import make_site_labels
+from ..stats.contrast_sums import sum_contrast
+from ..stats.sides import LATERALITIES
+from .block import Block
+from .joins import join_results
+from .trials import LEAD_IN
+
+_SIDES = ("left", "right")
+
+
+def comodulogram(block: Block) -> dict[str, Any]:
+    """Measure each site's map, pooled over trials."""
+    return {"comodulogram": compute_comodulogram(block.data(), **block.options)}
+
+
+def surrogates(block: Block) -> dict[str, Any]:
+    """Test each site's map against data whose coupling has been broken."""
+    names = "n_surrogates", "alpha", "random_state"
+    options = {name: block.config["statistics"][name] for name in names}
+    if block.subject.trials is not None:
+        options |= {"surrogate": "trial_swap", "within": block.within}
+    test = stats.surrogate_test(block.data(), **options, **block.options)
+    test.sites["subject"] = block.subject.label
+    return {"surrogates": test}
+
+
+def sharp_waves(block: Block) -> dict[str, Any]:
+    """Find the sharp waves."""
+    data = block.data()
+    if not isinstance(data, Source):
+        return {"sharp_waves": _detector(block).fit(data).detect(data)}
+    data = dataclasses.replace(data, named=False)  # It has no events to be asked for.
+    waves = _detector(block).fit(data).detect(data)
+    waves.epoch_onsets = block.trials.zeros["window"] / data.info["sfreq"]
+    waves.metadata = None  # They can change while the waves stay the same.
+    return {"sharp_waves": waves}
+
+
+def diagnosis(block: Block) -> dict[str, Any]:
+    """Ask whether each band's coupling is a sharp waveform or a nested oscillation."""
+    options = block.options | {"random_state": block.shuffles["random_state"]}
+    return {
+        f"diagnosis_{band}": diagnose_coupling(block.data(), band, **options)
+        for band in block.bands()
+    }
+
+
+def site_labels(block: Block) -> dict[str, Any]:
+    """Test each site's response to the target. Labels wait for all the other sites."""
+    columns = {"location": "target_side", "validity": "valid"}
+    columns["response_time"] = "response_time"
+    tests = {k: name if block.varies(name) else None for k, name in columns.items()}
+    if not any(tests.values()):
+        raise ValueError("The trials have no target_side, valid or response_time.")
+    settings = SiteClassifier(
+        anchor=None,
+        alpha=block.config["statistics"]["alpha"],
+        within=block.within,
+        random_state=block.shuffles["random_state"],
+    ).get_params()
+    settings |= tests | block.config["sites"]
+    plan = plan_sites(block.epochs("target"), settings)
+    settings["rules"] = dataclasses.asdict(plan.rules)
+    return {"site_labels": make_site_labels(plan, plan.measure(), settings)}
+
+
+def response_time_contrast(block: Block) -> dict[str, Any]:
+    """Contrast the maps of the fastest and the slowest quarter of responses."""
+    block.column("response_time")
+    options = block.shuffles | block.options | {"within": block.within}
+    sums = sum_contrast(block.epochs(), "response_time", **options)
+    return {"response_time_sums": sums}
+
+
+def condition_contrast(block: Block) -> dict[str, Any]:
+    """Contrast the maps of two conditions, or of the sides as each site sees them."""
+    column, categories, hemispheres = _conditions(block)
+    epochs, common = block.epochs(), block.shuffles | {"within": block.within}
+    if hemispheres is None:
+        options = common | block.options | {"categories": categories}
+        return {"condition_sums": sum_contrast(epochs, column, **options)}
+    parts, sides = [], block.column(column)
+    for side, other in _SIDES, _SIDES[::-1]:
+        if (here := hemispheres == side).any():
+            by = sides.map(dict(zip((other, side), LATERALITIES, strict=True)))
+            options = common | block.where(here) | {"categories": LATERALITIES}
+            parts.append(sum_contrast(epochs, by.to_numpy(), **options))
+    return {"condition_sums": join_results(parts, block.subject)} if parts else {}
+
+
+def condition(block: Block) -> dict[str, Any]:
+    """Compare each band's coupling between the conditions, at each site."""
+    column, categories, hemispheres = _conditions(block)
+    options = block.options | {"categories": categories}
+    if hemispheres is not None:
+        if not hemispheres.notna().any():
+            return {}
+        sides = {"hemisphere": hemispheres.dropna().to_dict()}
+        options = block.where(hemispheres.notna()) | sides
+    options |= block.shuffles | {"bands": block.bands(), "within": block.within}
+    return {"condition": stats.compare_conditions(block.epochs(), column, **options)}
+
+
+def behavior(block: Block) -> dict[str, Any]:
+    """Correlate each band's coupling, and the sharp waves, with response time."""
+    block.column("response_time")
+    counts = _detector(block).fit_transform(block.epochs())
+    result = stats.correlate_with_behavior(
+        block.epochs(),
+        bands=block.bands(),
+        measures=["pac", {"sharp_waves": counts}],
+        bin_size=block.config["contrasts"]["bin_size"],
+        within=block.within,
+        **block.shuffles,
+        **block.options,
+    )
+    return {"behavior": result}
+
+
+def phases(block: Block) -> dict[str, Any]:
+    """Find each band's preferred phase."""
+    return _phases(block, block.epochs(), "phases")
+
+
+def rest_phases(block: Block) -> dict[str, Any]:
+    """Find the same in trials that are cut from rest."""
+    (first, last), (tmin, tmax) = block.trials.spans["window"], block.trials.window
+    rest = block.config["trials"]["rest"]
+    if not (block.subject.annotations["description"] == rest).any():
+        raise ValueError(f"No event is called {rest!r}. Set rest under [trials].")
+    epochs = stats.make_pseudo_trials(
+        block.raw(),
+        rest,
+        tmin=first,
+        tmax=last,
+        spacing=tmax - tmin,
+        random_state=block.shuffles["random_state"],
+    )
+    return _phases(block, block.reread(epochs), "rest_phases")
+
+
+def time_courses(block: Block) -> dict[str, Any]:
+    """Follow each band's coupling, and the power of its fast side, through time."""
+    start = block.trials.window[0] - LEAD_IN
+    options = block.options | {"tmin": start, "subject": block.subject.label}
+    baselines = {"pac": None, "amp_power": (start, start + 0.6 * LEAD_IN)}
+    return {
+        f"{measure}_course_{band}": stats.compute_time_course(
+            block.epochs(), band, measure=measure, baseline=baseline, **options
+        )
+        for band in block.bands()
+        for measure, baseline in baselines.items()
+    }
+
+
+def _detector(block: Block) -> SharpWaveDetector:
+    return SharpWaveDetector(**block.config["sharp_waves"], **block.window)
+
+
+def _phases(block: Block, epochs: Source, name: str) -> dict[str, Any]:
+    options = block.shuffles | block.options
+    return {
+        f"{name}_{band}": stats.find_preferred_phases(epochs, band, **options)
+        for band in block.bands()
+    }
+
+
+def _conditions(block: Block) -> tuple[str, Any, pd.Series | None]:
+    """Return the column, its categories, and the sites' sides if they decide those."""
+    contrasts, sites = block.config["contrasts"], block.subject.sites
+    values = block.column(contrasts["condition"]).dropna()
+    by_side = contrasts["categories"] is None and np.isin(values, _SIDES).all()
+    if not by_side or sites["hemisphere"].isna().all():
+        return contrasts["condition"], contrasts["categories"], None
+    hemispheres = sites.set_index("channel")["hemisphere"].iloc[block.sites]
+    return contrasts["condition"], None, hemispheres

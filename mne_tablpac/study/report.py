@@ -1,0 +1,38 @@
+"""The report of a subject or of the group."""
+
+from .page import Page, drawing
+from .sections import behavior, coupling, decoding, overview, phases, sites, waves
+from .survey import Survey
+
+_SECTIONS = {
+    "Coupling": (coupling.mean_maps, coupling.surrogates, coupling.fast_and_slow),
+    "Site classes": (sites.site_classes,),
+    "Phase and time": (phases.preferred_phases, phases.courses_by_class),
+    "Conditions and behavior": (
+        behavior.condition_maps,
+        behavior.maps_by_class,
+        behavior.condition_effects,
+        behavior.response_time_effects,
+    ),
+    "Sharp waves": (waves.wave_shapes, waves.wave_raster, waves.origins),
+    "Decoding": (decoding.decoders,),
+    "States": (decoding.state_coupling, decoding.state_contrasts),
+}
+
+
+def build_report(survey: Survey) -> Page:
+    """Draw every finding that the results allow, and say what they do not."""
+    page = Page()
+    page.open("Data")
+    overview.describe_data(page, survey)
+    with drawing():
+        for title, parts in _SECTIONS.items():
+            page.open(title)
+            for part in parts:
+                with page.attempt(part.__name__):
+                    part(page, survey)
+    page.open("Data")
+    overview.list_omissions(page, survey)
+    page.open("Settings")
+    overview.list_settings(page, survey)
+    return page

@@ -1,0 +1,199 @@
+"""Running every analysis that a BIDS dataset allows."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..bids.derivative import check_outside, open_derivative
+from ..bids.recordings import Recording
+from ..bids.tables import read_sidecar
+from ..utils.checks import check_count, check_option, suggest
+from ..utils.files import FileName
+from ..utils.log import Verbose, log_level, logger
+from ..utils.parallel import count_threads
+from .config import Config, read_config
+from .layout import Layout
+from .publishing import publish_group, read_provenance, read_subject
+from .subject import find_runs
+from .summary import StudySummary
+from .tasks import Plan, finish_subject, plan_subject, run_block
+from .workers import Failure, Runner, explain, open_runner, run_calls
+
+#: The recordings behind each subject's outputs in each task.
+_Units = dict[Layout, list[Recording]]
+
+
+def run_study(
+    bids_root: FileName,
+    output_dir: FileName,
+    analysis_level: str = "both",
+    *,
+    participant_label: str | Sequence[str] | None = None,
+    task: str | None = None,
+    config: FileName | Mapping[str, Any] | None = None,
+    block_size: int = 8,
+    scheduler: Any = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> StudySummary:
+    """Analyse a BIDS dataset, and write a derivative with a report for each subject.
+
+    This is the command ``mne-tablpac run``. A second call resumes, and redoes only what
+    a changed input or setting affects. See :doc:`/guides/dataset`.
+
+    Parameters
+    ----------
+    bids_root : path-like
+        The dataset, which is never written to.
+    output_dir : path-like
+        The derivative: a folder outside the dataset, or under its ``derivatives``.
+    analysis_level : "participant" | "group" | "both"
+        The group level reads what the participant level has written.
+    participant_label : str | list of str | None
+        The subjects, with or without ``sub-``. None takes all.
+    task : str | None
+        The task. None takes the config's, or else each in turn.
+    config : path-like | dict | None
+        A TOML file as ``mne-tablpac init`` writes it, or a dict of its sections. None
+        takes the defaults; at the group level, what the subjects were run with.
+    block_size : int
+        The number of sites in a task. Results do not depend on it.
+    scheduler : str | distributed.Client | None
+        A Dask scheduler's address, or a client. Its workers must see both folders under
+        the same paths. None runs on this machine.
+    n_jobs : int | None
+        The number of processes on this machine; -1 uses every core. Results do not
+        depend on it.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    summary : StudySummary
+        The reports, and what was skipped or failed. A subject who fails raises nothing
+        and stops no other, so check ``summary.failures``.
+    """
+    check_option("analysis_level", analysis_level, ("participant", "group", "both"))
+    block_size = check_count("block_size", block_size)
+    n_processes, settings = count_threads(n_jobs), read_config(config)
+    root, output = (
+        Path(path).expanduser().absolute() for path in (bids_root, output_dir)
+    )
+    check_outside(output, root)
+    summary = StudySummary()
+    with log_level(verbose):
+        task = task or settings["data"]["task"]
+        settings["data"]["task"] = None  # It says what to run, and changes no result.
+        if analysis_level == "group" and config is None:
+            settings = _saved_settings(output, task) or settings
+        units = _find_units(root, output, participant_label, task, settings)
+        with open_runner(n_processes, scheduler) as runner:
+            open_derivative(output, root)
+            if analysis_level != "group":
+                _run_subjects(units, settings, block_size, runner, summary)
+        if analysis_level != "participant":
+            for group in dict.fromkeys(layout.group for layout in units):
+                members = {k: runs for k, runs in units.items() if k.group == group}
+                _run_group(group, members, settings, summary)
+    return summary
+
+
+def _find_units(
+    root: Path, output: Path, labels: Any, task: str | None, config: Config
+) -> _Units:
+    units: _Units = {}
+    for run in find_runs(root, task and task.removeprefix("task-"), config):
+        layout = Layout(output, run.task, run.subject, run.datatype)
+        units.setdefault(layout, []).append(run)
+    if labels is None:
+        return units
+    present = dict.fromkeys(layout.subject for layout in units)
+    listed = labels if isinstance(labels, list | tuple) else [labels]
+    wanted = [str(label).removeprefix("sub-") for label in listed]
+    for label in wanted or [""]:
+        if label not in present:
+            raise FileNotFoundError(
+                f"{root} has no such recording of a subject {label!r}. "
+                + suggest(label, present)
+            )
+    return {layout: runs for layout, runs in units.items() if layout.subject in wanted}
+
+
+def _saved_settings(output: Path, task: str | None) -> Config | None:
+    """Return the settings of the subject who was run last."""
+    files = output.glob(f"sub-*/sub-*{'_task-' + task if task else ''}_provenance.json")
+    latest = max(files, key=lambda file: file.stat().st_mtime_ns, default=None)
+    return None if latest is None else read_config(read_sidecar([latest])["Settings"])
+
+
+def _run_subjects(
+    units: _Units,
+    config: Config,
+    block_size: int,
+    runner: Runner,
+    summary: StudySummary,
+) -> None:
+    def note(layouts: Any, outcomes: list[Any]) -> None:
+        for layout, outcome in zip(layouts, outcomes, strict=True):
+            if isinstance(outcome, Failure):
+                summary.failures.setdefault(layout.name, outcome.message)
+
+    logger.info(f"Preparing {len(units)} subject(s).")
+    calls: list[Any] = [
+        (plan_subject, runs, layout, config, block_size)
+        for layout, runs in units.items()
+    ]
+    note(units, outcomes := run_calls(runner, calls, "Preparing"))
+    plans = [p for p in outcomes if isinstance(p, Plan) and not p.is_current]
+    # The tasks on all sites go first, so that small ones fill the gaps at the end.
+    tasks = [task for plan in plans for task in plan.tasks()]
+    tasks.sort(key=lambda task: task.sites[0] - task.sites[1])
+    logger.info(f"Analysing {len(plans)} subject(s) in {len(tasks)} task(s).")
+    calls = [(run_block, task) for task in tasks]
+    note([t.subject.layout for t in tasks], run_calls(runner, calls, "Analysing"))
+    plans = [p for p in plans if p.subject.layout.name not in summary.failures]
+    calls = [(finish_subject, plan) for plan in plans]
+    note([p.subject.layout for p in plans], run_calls(runner, calls, "Reporting"))
+    computed = {plan.subject.layout: list(plan.blocks) for plan in plans}
+    for layout in units:
+        if layout.name not in summary.failures:
+            summary.computed[layout.name] = computed.get(layout, [])
+            _note_outputs(layout, summary)
+
+
+def _run_group(
+    layout: Layout, units: _Units, config: Config, summary: StudySummary
+) -> None:
+    logger.info("Reporting on the group.")
+    subjects = []
+    for member, runs in units.items():
+        try:
+            subjects.append(read_subject(runs, member, config))
+        except (OSError, ValueError) as error:
+            summary.failures.setdefault(member.name, explain(error))
+    names = {str(member.subject): member.name for member in units}
+    left_out = {
+        k: summary.failures[v] for k, v in names.items() if v in summary.failures
+    }
+    layout.withdraw()
+    if not subjects:
+        summary.failures[layout.name] = "No subject has current results."
+        return
+    with open_runner(1, None) as runner:
+        call = publish_group, layout, subjects, left_out
+        [outcome] = run_calls(runner, [call], "Group")
+    if isinstance(outcome, Failure):
+        summary.failures[layout.name] = outcome.message
+    else:
+        _note_outputs(layout, summary)
+
+
+def _note_outputs(layout: Layout, summary: StudySummary) -> None:
+    if (record := read_provenance(layout)) is None:
+        summary.failures[layout.name] = (
+            f"The outputs are not in {layout.root}. Check that all workers share it."
+        )
+        return
+    summary.reports[layout.name] = layout.report
+    summary.skipped[layout.name] = record["Skipped"]
+    summary.warnings[layout.name] = record.get("Warnings", [])

@@ -1,0 +1,109 @@
+"""A subject's prepared samples on disk, where one channel can be read by itself.
+
+Recordings interleave their channels, so reading a few costs as much as reading all.
+Copied once into rows, they make a study's time linear in its sites.
+"""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..inputs.sources import Source
+
+_BYTES = 4
+_CHUNK_VALUES = 4_000_000
+
+
+@dataclasses.dataclass(frozen=True)
+class SampleFile:
+    """Single-precision samples, a row for each channel, with the runs end to end."""
+
+    path: Path
+    n_times: int
+
+    def create(self, n_rows: int) -> None:
+        """Make the file, with room for that many rows."""
+        with self.path.open("wb") as file:
+            file.truncate(_BYTES * self.n_times * n_rows)
+
+    def holds(self, n_rows: int) -> bool:
+        """Tell whether the file is there with that many rows."""
+        size = _BYTES * self.n_times * n_rows
+        return self.path.is_file() and self.path.stat().st_size >= size
+
+    def read(self, rows: Any, start: int, stop: int) -> np.ndarray:
+        """Return (rows, times) in double precision."""
+        return np.array([self._row(row)[start:stop] for row in rows], dtype=float)
+
+    def read_windows(self, row: int, starts: np.ndarray, length: int) -> np.ndarray:
+        """Return (windows, times) of one row."""
+        return sliding_window_view(self._row(row), length)[starts]
+
+    def write(self, rows: Any, start: int, data: np.ndarray) -> None:
+        """Store (rows, times)."""
+        # Through a memory map, a full disk would end the process without a message.
+        with self.path.open("r+b") as file:
+            for row, values in zip(rows, data, strict=True):
+                file.seek(_BYTES * (int(row) * self.n_times + start))
+                file.write(np.ascontiguousarray(values, "<f4").data)
+
+    def _row(self, row: int) -> np.ndarray:
+        offset = _BYTES * int(row) * self.n_times
+        return np.memmap(self.path, "<f4", "r", offset, (self.n_times,))
+
+
+def chunks(n_times: int, n_channels: int) -> list[tuple[int, int]]:
+    """Split samples into spans that are small enough to hold for all channels."""
+    size = max(_CHUNK_VALUES // n_channels, 1)
+    return [(start, min(start + size, n_times)) for start in range(0, n_times, size)]
+
+
+def stored_epochs(
+    file: SampleFile,
+    rows: np.ndarray,
+    info: mne.Info,
+    zeros: np.ndarray,
+    span: tuple[float, float],
+    metadata: pd.DataFrame | None,
+) -> Source:
+    """Return epochs of ``span`` seconds around the samples ``zeros``, read on demand."""
+    first, last = (round(time * info["sfreq"]) for time in span)
+
+    def read(epochs: slice, picks: np.ndarray, times: slice) -> list[np.ndarray]:
+        start, stop, _ = times.indices(last + 1 - first)
+        starts = zeros[epochs] + first + start
+        return [file.read_windows(rows[pick], starts, stop - start) for pick in picks]
+
+    return Source(
+        info=info,
+        n_epochs=len(zeros),
+        n_times=last + 1 - first,
+        read=read,
+        first_time=first / info["sfreq"],
+        metadata=metadata,
+    )
+
+
+class StoredRaw(mne.io.BaseRaw):
+    """Some rows of a sample file as a lazy Raw."""
+
+    def __init__(self, file: SampleFile, rows: np.ndarray, info: mne.Info) -> None:
+        super().__init__(
+            info.copy(),
+            last_samps=[file.n_times - 1],
+            filenames=[file.path],
+            raw_extras=[{"file": file, "rows": rows}],
+            verbose="error",
+        )
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, *_: Any
+    ) -> None:
+        """Fill ``data``: the method that MNE asks of every reader."""
+        source = self._raw_extras[fi]
+        data[:] = source["file"].read(source["rows"][idx], start, stop)

@@ -1,0 +1,1 @@
+"""The sections of a report, in the order of the figures of Chacko et al. (2018)."""

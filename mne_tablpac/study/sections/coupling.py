@@ -1,0 +1,146 @@
+"""Whether there is coupling, and at which frequencies (the paper's figure 2)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...coupling.metrics import METRICS
+from ...states.contrast import mean_of_known
+from ...stats.contrast_sums import combine_contrasts
+from ...stats.shuffles import fdr
+from ...stats.subjects import check_same_grid
+from ..page import Page
+from ..survey import Survey, stack
+from ..wording import clusters_text, count
+
+_N_EXAMPLES = 6
+
+
+def mean_maps(page: Page, survey: Survey) -> None:
+    """Show the mean comodulogram: of all sites, and in a group of each subject's."""
+    if not (results := _alike(survey, "comodulogram")):
+        return
+    first = next(iter(results.values()))
+    stacks = {f"sub-{label}": result.get_data() for label, result in results.items()}
+    every = np.concatenate(list(stacks.values()))
+    panels = {count(len(every), "site"): every} | (stacks if len(stacks) > 1 else {})
+    means = {title: mean_of_known(maps, axis=0) for title, maps in panels.items()}
+    mean = next(iter(means.values()))
+    phase, amp = np.unravel_index(np.nanargmax(mean), mean.shape)
+    marked = (first.narrow | first.overlap)[phase, amp]
+    page.finding(
+        f"Averaged over {count(len(every), 'site')}, coupling is largest between the "
+        f"{first.phase_freqs[phase]:g} Hz phase and the {first.amp_freqs[amp]:g} Hz "
+        f"amplitude{', in a hatched cell' if marked else ''}.",
+        draw_maps(means, first, METRICS[first.settings["method"]].label),
+        "This describes, and does not test: noise alone gives values above 0.",
+    )
+    if not survey.is_group:
+        page.keep("comodulogram", first.to_data_frame())
+    page.keep("peaks", stack({label: r.peak() for label, r in results.items()}))
+
+
+def surrogates(page: Page, survey: Survey) -> None:
+    """Count the sites that beat their surrogates, and show where in the map."""
+    if not (results := _alike(survey, "surrogates")):
+        return
+    first = next(iter(results.values()))
+    table = stack({label: _best_cells(result) for label, result in results.items()})
+    n_found = (table["q_value"] <= survey.alpha).sum()
+    cells = np.concatenate([result.significant for result in results.values()])
+    page.finding(
+        f"Coupling is above that of surrogates at {n_found} of "
+        f"{count(len(table), 'site')}.",
+        draw_maps({"Significant cells": 100 * cells.mean(axis=0)}, first, "% of sites"),
+        f"{first.settings['n_surrogates']} surrogates by "
+        f"{first.settings['surrogate'].replace('_', ' ')}. Each map is corrected for "
+        f"its cells, at p ≤ {survey.alpha:g}. The count is also corrected for the false "
+        "discovery rate over a subject's sites.",
+    )
+    page.keep("coupled_sites", table, "Each site's strongest cell")
+    if not survey.is_group:
+        page.keep("surrogates", first.to_data_frame())
+        _examples(page, survey, first, table.nlargest(_N_EXAMPLES, "z_value"))
+
+
+def fast_and_slow(page: Page, survey: Survey) -> None:
+    """Find the frequencies at which fast and slow trials differ, across all sites."""
+    if (contrast := combine(page, survey, "response_time")) is not None:
+        page.finding(
+            "Coupling differs between the fastest and the slowest quarter of responses "
+            f"{clusters_text(contrast.to_data_frame(), survey.alpha)}.",
+            contrast.plot(show=False),
+            f"The absolute difference, averaged over all sites whatever their class, "
+            f"against {contrast.settings['n_permutations']} shuffles of the trials. "
+            "Significant clusters are outlined.",
+        )
+        page.keep("response_time_clusters", contrast.to_data_frame(), "Clusters")
+
+
+def combine(page: Page, survey: Survey, name: str) -> Any:
+    """Return a contrast across all sites, or None, and have it saved."""
+    if not (parts := survey.each(f"{name}_sums")):
+        return None
+    contrast = combine_contrasts(parts.values(), alpha=survey.alpha)
+    page.results[f"{name}_contrast"] = contrast
+    return contrast
+
+
+def draw_maps(maps: dict[str, np.ndarray], grid: Any, label: str, **style: Any) -> Any:
+    """Draw titled maps on the frequencies of the result ``grid``."""
+    from ...viz.maps import plot_maps
+
+    return plot_maps(
+        np.array(list(maps.values())),
+        grid.phase_freqs,
+        grid.amp_freqs,
+        titles=list(maps),
+        label=label,
+        marks=(grid.narrow, grid.overlap),
+        show=False,
+        **style,
+    )
+
+
+def _alike(survey: Survey, name: str) -> dict[str, Any]:
+    """Return the subjects' maps, if they can be averaged."""
+    results = survey.each(name)
+    if len({subject.window for subject in survey.subjects}) > 1:
+        raise ValueError(
+            "The subjects were scored in different windows, as only some have trials or "
+            "targets. Choose subjects who are alike with --participant-label."
+        )
+    if results:
+        check_same_grid([(r.phase_freqs, r.amp_freqs) for r in results.values()])
+    return results
+
+
+def _best_cells(test: Any) -> pd.DataFrame:
+    cells = test.to_data_frame().sort_values(
+        ["p_value", "z_value"], ascending=[True, False], kind="stable"
+    )
+    best = cells.drop_duplicates("channel").sort_index()
+    columns = ["channel", "phase_freq", "amp_freq", "value", "z_value", "p_value"]
+    return best[columns].assign(q_value=fdr(best["p_value"].to_numpy()))
+
+
+def _examples(page: Page, survey: Survey, test: Any, best: pd.DataFrame) -> None:
+    if best.empty:
+        return
+    top = best.iloc[0]
+    page.finding(
+        f"The site furthest above its surrogates is {top['channel']}, at "
+        f"{top['phase_freq']:g} × {top['amp_freq']:g} Hz (z = {top['z_value']:.1f}).",
+        test.plot(picks=list(best.index), show=False),
+        "The sites with the largest z. Significant cells are outlined.",
+    )
+    for maps in survey.each("comodulogram").values():
+        cell = ((top["phase_freq"],) * 2, (top["amp_freq"],) * 2)
+        phase, amp = maps.phase_freqs == cell[0][0], maps.amp_freqs == cell[1][0]
+        angle = np.degrees(maps.preferred_phase([top.name])[0, phase, amp].item())
+        page.finding(
+            f"There, the fast amplitude is largest at {angle % 360:.0f}° of the slow "
+            "wave, whose peak is at 0° and trough at 180°.",
+            maps.plot_distribution(cell, picks=[top.name], show=False),
+        )

@@ -1,0 +1,118 @@
+"""What can be decoded, and how lasting states differ."""
+
+import numpy as np
+import pandas as pd
+
+from ...coupling.metrics import METRICS
+from ...states.contrast import StateContrast
+from ...stats.subjects import check_same_grid
+from ..page import Page
+from ..survey import Survey, stack
+from ..wording import clusters_text, count, listed, p_text
+from .coupling import draw_maps
+
+_DECODED = {
+    "location_decoding": "The target's side is decoded from the 0.4 s after it",
+    "response_time_decoding": (
+        "Fast and slow responses are told apart from the second before the target"
+    ),
+    "state_decoding": "The state is decoded from an epoch's comodulograms",
+}
+
+
+def decoders(page: Page, survey: Survey) -> None:
+    """Give each decoder's score against its shuffles."""
+    from ...viz.subjects import plot_scores
+
+    for name, claim in _DECODED.items():
+        if not (results := survey.each(name)):
+            continue
+        table = stack(
+            {label: result.comparison[:1] for label, result in results.items()}
+        )
+        page.keep(name, table)
+        scores, passed = table["balanced_accuracy"], table["p_value"] <= survey.alpha
+        caveats = dict.fromkeys(result.caveat for result in results.values())
+        caption = " ".join(
+            ["All sites are used, and every score is held out.", *caveats]
+        )
+        if survey.is_group:
+            outcome = (
+                f"above chance in {passed.sum()} of {count(len(table), 'subject')}"
+            )
+            nulls = [result.null for result in results.values()]
+            figure = plot_scores(list(results), scores.to_numpy(), nulls)
+        else:
+            [result] = results.values()
+            verdict = "above chance" if passed.all() else "no better than chance"
+            outcome = f"{verdict} ({p_text(result.p_value)})"
+            figure = result.plot(show=False)
+            page.keep(f"{name}_predictions", _with_one_score(result.to_data_frame()))
+        page.finding(
+            f"{claim} {outcome}, with a {'mean ' * survey.is_group}balanced accuracy of "
+            f"{scores.mean():.2f}.",
+            figure,
+            caption,
+        )
+
+
+def state_coupling(page: Page, survey: Survey) -> None:
+    """Show coupling and power in each state."""
+    if not (results := survey.each("states")):
+        return
+    tables = {label: result.to_data_frame() for label, result in results.items()}
+    keys = ["subject", "state", "measure", "band"]
+    means = stack(tables).groupby(keys, sort=False, as_index=False)["value"].mean()
+    page.keep("state_means", means)
+    if survey.is_group:
+        page.show(means, "Each subject's mean over epochs and sites")
+        return
+    [result] = results.values()
+    page.keep("states", result.to_data_frame())
+    coupling = means[means["measure"] == "pac"].dropna()
+    tops = coupling.loc[coupling.groupby("band", sort=False)["value"].idxmax()]
+    parts = [f"in {top.state} for the {top.band} phase" for top in tops.itertuples()]
+    page.finding(
+        f"Coupling is largest {listed(parts)}.",
+        result.plot(show=False),
+        "Power is shown beside it, since a stronger rhythm gives a cleaner phase.",
+    )
+
+
+def state_contrasts(page: Page, survey: Survey) -> None:
+    """Show each state less the reference."""
+    pairs: dict[tuple[str, str], dict[str, StateContrast]] = {}
+    for subject in survey.subjects:
+        for found in subject.results.values():
+            if isinstance(found, StateContrast):
+                pair = found.settings["state"], found.settings["reference"]
+                pairs.setdefault(pair, {})[subject.label] = found
+    tables = []
+    for (state, reference), contrasts in pairs.items():
+        clusters = stack({k: found.to_data_frame() for k, found in contrasts.items()})
+        tables.append(clusters.assign(state=state, reference=reference))
+        first = next(iter(contrasts.values()))
+        caveats = " ".join(dict.fromkeys(c.caveat for c in contrasts.values()))
+        if survey.is_group:
+            check_same_grid([(c.phase_freqs, c.amp_freqs) for c in contrasts.values()])
+            mean = np.mean([c.difference for c in contrasts.values()], axis=0)
+            label = f"{METRICS[first.settings['method']].label},\nmean of subjects"
+            figure = draw_maps(
+                {f"{state} − {reference}": mean}, first, label, signed=True
+            )
+            found_in = clusters["subject"][
+                clusters["p_value"] <= survey.alpha
+            ].nunique()
+            where = f"in {found_in} of {count(len(contrasts), 'subject')}"
+        else:
+            figure = first.plot(alpha=survey.alpha, show=False)
+            where = clusters_text(clusters, survey.alpha)
+        finding = f"Coupling differs between {state} and {reference} {where}."
+        page.finding(finding, figure, caveats)
+    if tables:
+        page.keep("state_clusters", pd.concat(tables, ignore_index=True), "Clusters")
+
+
+def _with_one_score(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the scores of more than two classes, which the saved result has."""
+    return table.drop(columns=table.filter(like="score_").columns)

@@ -1,0 +1,110 @@
+"""Preferred phases and time courses, by class of site (the paper's figure 4)."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...stats.time_results import value_label
+from ..page import Page
+from ..survey import Survey
+from ..wording import (
+    against_zero,
+    band_text,
+    listed,
+    measure_text,
+    p_text,
+    sentence,
+    sites_text,
+)
+
+_PERIODS = {"phases": "in the trials", "rest_phases": "at rest"}
+
+
+def preferred_phases(page: Page, survey: Survey) -> None:
+    """Show each band's preferred phases, in the trials and at rest."""
+    for band, (period, when) in itertools.product(survey.bands, _PERIODS.items()):
+        if (result := survey.joined(name := f"{period}_{band}")) is None:
+            continue
+        page.results[f"{name}_classes"] = comparison = survey.compare(result)
+        tests = comparison.to_data_frame()
+        parts = [_preference(row, survey) for row in against_zero(tests).itertuples()]
+        page.finding(
+            sentence(f"{when}, {band_text(band)} {listed(parts)}"),
+            comparison.plot(show=False),
+            "Each site counts once. The slow wave peaks at 0° and has its trough at "
+            "180°. A response that is locked to the stimulus also makes a preference.",
+        )
+        page.keep(name, result.to_data_frame())
+        page.keep(f"{name}_classes", tests)
+
+
+def courses_by_class(page: Page, survey: Survey) -> None:
+    """Show each band's coupling over time, beside the power of its fast side."""
+    from ...viz.panels import make_panels
+
+    for band in survey.bands:
+        names = [f"{measure}_course_{band}" for measure in ("pac", "amp_power")]
+        courses = [survey.joined(name) for name in names]
+        if courses[0] is None:
+            continue
+        for name, course in zip(names, courses, strict=True):
+            page.keep(name, course.to_data_frame())
+        figure, panels = make_panels(2, None, size=(4.4, 3.0))
+        labels = pd.Series(survey.classes_of(courses[0].subjects, courses[0].ch_names))
+        if (labels.value_counts() >= 2).sum() < 2:
+            page.finding(_draw_means(courses, panels, band), figure)
+            continue
+        parts = []
+        for name, course, panel in zip(names, courses, panels, strict=True):
+            page.results[f"{name}_classes"] = comparison = survey.compare(course)
+            comparison.plot(alpha=survey.alpha, axes=panel, show=False)
+            tests = page.keep(f"{name}_classes", comparison.to_data_frame())
+            parts.append(_difference(tests[tests["p_value"] <= survey.alpha]))
+        page.finding(
+            sentence(
+                f"{measure_text(band)} {parts[0]}; the change in the power of its fast "
+                f"band {parts[1]}"
+            ),
+            figure,
+            "Windows of 0.5 s; power is relative to the first ones. This test exchanges "
+            "sites between the classes, so it rejects too often if neighbours share both "
+            "noise and a class.",
+        )
+
+
+def _preference(row: Any, survey: Survey) -> str:
+    angle = f"prefers {np.degrees(row.mean_phase) % 360:.0f}°"
+    finding = angle if row.p_value <= survey.alpha else "has no common phase"
+    return f"{finding} {sites_text(row.label)} ({p_text(row.p_value)})"
+
+
+def _difference(clusters: pd.DataFrame) -> str:
+    if clusters.empty:
+        return "does not differ detectably between the classes"
+    top = clusters.iloc[0]
+    higher = top["label"] if top["mass"] > 0 else top["versus_label"]
+    return (
+        f"is larger at {higher} sites from {top['tmin']:.2f} to {top['tmax']:.2f} s "
+        f"({p_text(top['p_value'])})"
+    )
+
+
+def _draw_means(courses: list[Any], panels: list[Any], band: str) -> str:
+    from ...viz.time_courses import plot_curves
+
+    for course, panel in zip(courses, panels, strict=True):
+        sites = pd.DataFrame(course.values)
+        plot_curves(
+            course.times,
+            np.array([[sites.mean()]]),
+            errors=np.array([[sites.sem()]]),
+            names=[f"all (n = {len(sites)})"],
+            titles=[""],
+            label=value_label(course.settings),
+            axes=panel,
+            show=False,
+        )
+    peak = courses[0].times[np.nanargmax(pd.DataFrame(courses[0].values).mean())]
+    return sentence(f"over all sites, {measure_text(band)} is largest at {peak:.2f} s")

@@ -1,0 +1,136 @@
+"""Sharp waves (the paper's figure 6), and where each site's coupling comes from."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...sharp_waves.intervals import find_peak
+from ...sharp_waves.waves import SharpWaves
+from ..page import Page
+from ..survey import Survey, stack
+from ..wording import band_text, count, sentence, sites_text
+
+
+def wave_shapes(page: Page, survey: Survey) -> None:
+    """Show the waves' shape and intervals: at behavioral sites, if there are any."""
+    from ...viz.panels import make_panels
+    from ...viz.sharp_waves import plot_intervals
+
+    if not (results := survey.each("sharp_waves")):
+        return
+    table = stack({label: _by_site(waves) for label, waves in results.items()})
+    page.keep("sharp_wave_sites", table)
+    if not survey.is_group:
+        page.keep("sharp_waves", results[survey.subjects[0].label].to_data_frame())
+    labels = np.array(survey.classes_of(table["subject"], table["channel"]))
+    label = "behavioral" if "behavioral" in labels else "all"
+    chosen = table[(labels == label) | (label == "all")]
+    if not chosen["n_waves"].any():
+        page.finding(sentence(f"no sharp wave was found {sites_text(label)}"))
+        return
+    picks = chosen.groupby("subject", sort=False)["channel"].agg(list)
+    intervals = np.concatenate([results[s].intervals(c) for s, c in picks.items()])
+    peak = find_peak(intervals)
+    timing = "too far apart to be timed"
+    if not np.isnan(peak):
+        timing = f"most often {1e3 * peak:.0f} ms apart ({1 / peak:.1f} Hz)"
+    figure, panels = make_panels(1 if survey.is_group else 2, None, size=(3.8, 2.8))
+    plot_intervals(intervals, peak, panels[-1], False)
+    if not survey.is_group:
+        waves = results[picks.index[0]]
+        waves.plot_waveform(picks=picks.iloc[0], axes=panels[0], show=False)
+    page.finding(
+        sentence(
+            f"{sites_text(label)}, sharp waves come {chosen['rate'].mean():.2g} times a "
+            f"second, are about {1e3 * chosen['width'].median():.0f} ms wide, and are "
+            f"{timing}"
+        ),
+        figure,
+        "The detector keeps each site's sharpest troughs, so it finds some in noise too. "
+        "Whether they make the coupling is asked below.",
+    )
+
+
+def wave_raster(page: Page, survey: Survey) -> None:
+    """Show the site whose waves go most closely with response time."""
+    results = survey.subjects[0].results
+    if survey.is_group or not {"sharp_waves", "behavior"} <= set(results):
+        return
+    from ...viz.panels import make_panels
+
+    table = results["behavior"].to_data_frame()
+    table = table[table["measure"] == "sharp_waves"].dropna(subset="r")
+    if table.empty:
+        return
+    top = table.loc[table["r"].abs().idxmax()]
+    figure, (left, right) = make_panels(2, None, size=(4.0, 3.2))
+    waves = results["sharp_waves"].copy()
+    waves.metadata = survey.subjects[0].trials
+    waves.plot_raster(picks=[top["channel"]], axes=left, show=False)
+    results["behavior"].plot(
+        "sharp_waves", picks=top["channel"], axes=right, show=False
+    )
+    holds = "holds" if top["q_value"] <= survey.alpha else "does not hold"
+    page.finding(
+        f"Sharp waves go most closely with response time at {top['channel']} (r = "
+        f"{top['r']:.2f}), which {holds} after correction for the number of sites "
+        f"(q = {top['q_value']:.2g}).",
+        figure,
+        "The site was chosen for this correlation, which therefore looks larger than it "
+        "is.",
+    )
+
+
+def origins(page: Page, survey: Survey) -> None:
+    """Say at how many sites each band's coupling is a waveform, or nested."""
+    for band in survey.bands:
+        if not (results := survey.each(name := f"diagnosis_{band}")):
+            continue
+        table = stack({k: result.to_data_frame() for k, result in results.items()})
+        counts = table["verdict"].value_counts()
+        figure, caption = _evidence(results, table)
+        page.finding(
+            sentence(
+                f"{band_text(band)} comes from a sharp waveform at "
+                f"{counts.get('waveform', 0)} of {count(len(table), 'site')} and from a "
+                f"nested oscillation at {counts.get('nested', 0)}; "
+                f"{counts.get('undecided', 0)} have no coupling or are undecided"
+            ),
+            figure,
+            caption,
+        )
+        page.keep(name, table)
+        page.show(table[["subject", "channel", "verdict", "reason"]], "Each verdict")
+
+
+def _by_site(waves: SharpWaves) -> pd.DataFrame:
+    seconds = (waves.windows["tmax"] - waves.windows["tmin"]).sum()
+    counts = waves.table["channel"].value_counts().reindex(waves.ch_names, fill_value=0)
+    sites = [[site] for site in range(len(counts))]
+    return pd.DataFrame(
+        {
+            "channel": waves.ch_names,
+            "n_waves": counts.to_numpy(),
+            "rate": counts.to_numpy() / seconds,
+            "width": list(map(waves.mean_width, sites)),
+            "peak_interval": list(map(waves.peak_interval, sites)),
+        }
+    )
+
+
+def _evidence(results: dict[str, Any], table: pd.DataFrame) -> tuple[Any, str]:
+    """Draw the most strongly coupled site of each verdict."""
+    from ...viz.panels import make_panels
+
+    ranked = table.dropna(subset="coupling").sort_values("coupling", ascending=False)
+    best = ranked.drop_duplicates("verdict")
+    decided = best[best["verdict"] != "undecided"]
+    best = decided if len(decided) else best
+    if best.empty:
+        return None, ""
+    figure, panels = make_panels(3 * len(best), None, n_columns=3)
+    for site, row in zip(best.itertuples(), np.reshape(panels, (-1, 3)), strict=True):
+        results[site.subject].plot(picks=[site.channel], axes=row, show=False)
+    reasons = [f"sub-{s.subject}, {s.channel}: {s.reason}" for s in best.itertuples()]
+    return figure, " ".join(["The most strongly coupled site of its kind.", *reasons])

@@ -1,0 +1,208 @@
+"""Every key of the config file: its default, its check and what it means."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..coupling.bands import NAMED_BANDS
+from ..coupling.metrics import METRICS
+from ..utils.checks import check_count, check_flag, check_number, check_range, suggest
+
+Check = Callable[[str, Any], Any]
+
+ANALYSIS_NAMES = (
+    *("comodulogram", "surrogates", "sharp_waves", "diagnosis", "site_labels"),
+    *("response_time_contrast", "condition_contrast", "condition", "behavior"),
+    *("phases", "rest_phases", "time_courses", "location_decoding"),
+    *("response_time_decoding", "states", "state_decoding"),
+)
+
+
+class Setting(NamedTuple):
+    """One key. A default of None means unset, and ``example`` then shows its form."""
+
+    default: Any
+    check: Check
+    meaning: str
+    example: Any = None
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be text in quotes, got {value!r}.")
+    return value
+
+
+def _choice(options: Iterable[str]) -> Check:
+    def check(name: str, value: Any) -> str:
+        if (word := _text(name, value).strip().lower()) not in options:
+            raise ValueError(f"{name} cannot be {value!r}. {suggest(value, options)}")
+        return word
+
+    return check
+
+
+def _list_of(check: Check, *, at_least: int = 0) -> Check:
+    def check_each(name: str, value: Any) -> list[Any]:
+        items = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+        if len(items) < at_least:
+            raise ValueError(f"{name} must list at least {at_least}, got {value!r}.")
+        return list(dict.fromkeys(check(name, item) for item in items))
+
+    return check_each
+
+
+def _text_table(name: str, value: Any) -> dict[str, str]:
+    if not isinstance(value, dict):
+        raise TypeError(f'{name} must be a table such as {{ 0 = "W" }}, got {value!r}.')
+    return {str(key): _text(name, item) for key, item in value.items()}
+
+
+def _pair(name: str, value: Any) -> list[Any]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"{name} must list two values, got {value!r}.")
+    return list(value)
+
+
+def _span(name: str, value: Any) -> list[float]:
+    low, high = check_range(name, value)
+    return [low, check_number(f"The end of {name}", high, above=low)]
+
+
+def _as_given(name: str, value: Any) -> Any:
+    """Pass a value on to the trial rules, which check it."""
+    return value
+
+
+_positive = partial(check_number, above=0)
+_ratio = partial(check_number, above=1)
+_shuffles = partial(check_count, minimum=19, maximum=1_000_000)
+_frequencies = _list_of(_positive, at_least=1)
+
+# fmt: off
+SETTINGS: dict[str, dict[str, Setting]] = {
+    "data": {
+        "task": Setting(None, _text,
+            "The task, unless --task names one. Unset, each is run in turn.", "posner"),
+        "session": Setting(None, _text,
+            "One session. Unset, a subject's sessions are pooled.", "01"),
+        "acquisition": Setting(None, _text,
+            "The acq label, where there are several.", "ecog"),
+        "datatype": Setting(None, _choice(("ieeg", "eeg", "meg")),
+            "Unset, the first that a subject has of ieeg, eeg and meg.", "ieeg"),
+        "picks": Setting(None, _list_of(_text, at_least=1),
+            "Channel types or names. Unset, all brain channels.", ["ecog"]),
+        "scale": Setting(1.0, check_number,
+            "A factor for the voltages: 1e-6 if microvolts were stored as volts."),
+        "space": Setting(None, _text,
+            "The electrodes file's space. Unset, the most standard one.", "ACPC"),
+        "hemisphere": Setting(None, _choice(("left", "right")),
+            "The side of all sites. Unset, the electrodes file says.", "left"),
+    },
+    "preparation": {
+        "reference": Setting("recorded", _choice(("recorded", "average", "bipolar")),
+            "recorded, average (of each type's good channels) or bipolar."),
+        "notch": Setting(True, check_flag,
+            "Whether to remove the mains frequency and its harmonics."),
+        "line_freq": Setting(None, partial(check_number, minimum=10),
+            "The mains frequency in Hz. Unset, the sidecar's.", 50),
+        "flag_channels": Setting(True, check_flag,
+            "Whether to exclude channels for their amplitude or mains noise."),
+        "amplitude_ratio": Setting(5.0, _ratio,
+            "Exclude a channel this many times larger than its type's median."),
+        "mains_db": Setting(20.0, _positive,
+            "Exclude a channel whose mains peaks stand this many dB above its type's."),
+        "flag_artifacts": Setting(True, check_flag,
+            "Whether to exclude spans with large transients."),
+        "artifact_ratio": Setting(8.0, _ratio,
+            "A transient is this many times a channel's usual range."),
+    },
+    "trials": {
+        "event": Setting(None, _as_given,
+            "The event that makes a trial. Unset, cue if there is one.", "cue"),
+        "cue": Setting(None, _as_given,
+            "The event that opens a trial, if that comes before event.", "fixation"),
+        "target": Setting(None, _as_given,
+            "The target event, which gives target_onset.", "target"),
+        "response": Setting(None, _as_given,
+            "The response event, which gives response_time.", "response"),
+        "beh": Setting(False, _as_given,
+            "Join beh.tsv: true by order, or the name of a key column."),
+        "columns": Setting(None, _as_given,
+            "The dataset's names for response_time, cue_side, target_side, valid, "
+            "correct and target_onset.", {"response_time": "RT"}),
+        "values": Setting(None, _as_given,
+            "Replacements in each column. n/a makes a value missing.",
+            {"target_side": {"1": "left", "2": "right"}}),
+        "units": Setting(None, _as_given,
+            "s or ms, where the sidecar is silent or wrong.", {"response_time": "ms"}),
+        "only_correct": Setting(True, check_flag,
+            "Whether to exclude trials that the column correct does not mark true."),
+        "anchor": Setting("auto", _choice(("auto", "target", "event")),
+            "What window counts from: target, event, or auto (a target if any)."),
+        "window": Setting(None, _span,
+            "The scored seconds. Unset, -1 to 0 from a target, or 0 to 1 from the "
+            "event.", [-1.0, 0.0]),
+        "rest": Setting("rest", _text,
+            "The event that covers rest, from which control trials are cut."),
+    },
+    "coupling": {
+        "bands": Setting(["tabl", "dh"], _list_of(_choice(NAMED_BANDS), at_least=1),
+            "The named bands that are followed up."),
+        "preset": Setting(None, _choice(("szczepanski", "bonnefond", "scalp")),
+            "A grid: szczepanski, bonnefond or scalp. Other keys override it.",
+            "scalp"),
+        "method": Setting(None, _choice(METRICS), "The metric. Unset, mi.", "mi"),
+        "phase_freqs": Setting(None, _frequencies,
+            "In Hz. Unset, 1 to 20.", [2, 4, 6, 8, 10, 12]),
+        "amp_freqs": Setting(None, _frequencies,
+            "In Hz. Unset, 20 to 150 in steps of 5.", [30, 50, 70, 90, 110]),
+        "phase_fwhm": Setting(None, _positive, "In Hz. Unset, 0.8.", 0.8),
+        "amp_fwhm": Setting(None, _positive, "In Hz. Unset, 20.", 20.0),
+    },
+    "statistics": {
+        "skip": Setting([], _list_of(_choice(ANALYSIS_NAMES)),
+            "Analyses to leave out, by the names that the report lists."),
+        "alpha": Setting(0.05, partial(check_number, above=0, maximum=0.5),
+            "The level of significance."),
+        "within_runs": Setting(True, check_flag,
+            "Whether shuffles stay within runs, so that their differences do no harm."),
+        "n_surrogates": Setting(200, _shuffles, "Surrogates of each comodulogram."),
+        "n_permutations": Setting(1500, _shuffles,
+            "Shuffles of contrasts, correlations and preferred phases."),
+        "random_state": Setting(0, partial(check_count, minimum=0), "The seed."),
+    },
+    "sharp_waves": {
+        "threshold": Setting(1.0, _positive, "The envelope's threshold, in SDs."),
+        "polarity": Setting("negative", _choice(("negative", "positive")),
+            "negative or positive."),
+    },
+    "sites": {
+        "band": Setting([75.0, 150.0], _span, "The band of power, in Hz."),
+        "control_validity": Setting(False, check_flag,
+            "Whether to correlate with response time within valid and invalid trials."),
+        "n_permutations": Setting(10000, _shuffles, "Shuffles of each site's tests."),
+    },
+    "contrasts": {
+        "condition": Setting("cue_side", _text, "The column of the two conditions."),
+        "categories": Setting(None, _pair,
+            "Two of its values, as first less second.", ["go", "stop"]),
+        "bin_size": Setting(30, check_count,
+            "Trials pooled into each point of a correlation with response time."),
+    },
+    "decoding": {
+        "n_permutations": Setting(200, _shuffles, "Shuffles of each decoder's labels."),
+    },
+    "states": {
+        "mapping": Setting(None, _text_table,
+            "The state of each event. Unset, sleep stages by their usual names.",
+            {"5": "W", "1": "N3"}),
+        "reference": Setting(None, _text,
+            "The state that others are compared with. Unset, W or else the first.",
+            "W"),
+        "duration": Setting(30.0, _positive, "The seconds in an epoch."),
+    },
+}
+# fmt: on

@@ -1,0 +1,130 @@
+"""What workers do. Each task reads its own files, and writes its own."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..bids.recordings import Recording
+from .analyses import ANALYSES
+from .block import Block
+from .cache import CachedStep, collect_notes, load_step, prune, save_step
+from .config import Config
+from .joins import join_results
+from .layout import Layout
+from .publishing import is_published, publish_subject
+from .subject import Subject, open_subject
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """A prepared subject, the file of each analysis, and the work that is left."""
+
+    subject: Subject
+    files: dict[str, Path]
+    blocks: dict[str, list[tuple[int, int]]]  # Of the analyses that are not joined yet.
+    is_current: bool
+
+    def part(self, name: str, block: tuple[int, int]) -> Path:
+        """Return the file of one block of an analysis."""
+        file = self.files[name]
+        return file.with_stem(f"{file.stem}-sites-{block[0]}-{block[1]}")
+
+    def tasks(self) -> list["BlockTask"]:
+        """Return a task for each block, and one for each analysis of all sites."""
+        tasks: dict[object, BlockTask] = {}
+        for name, blocks in self.blocks.items():
+            for block in blocks:
+                owner = block if ANALYSES[name].by_block else name
+                task = tasks.setdefault(owner, BlockTask(self.subject, block, {}))
+                task.files[name] = self.part(name, block)
+        return list(tasks.values())
+
+
+@dataclasses.dataclass(frozen=True)
+class BlockTask:
+    """Some analyses of some sites, and where each is to be saved."""
+
+    subject: Subject
+    sites: tuple[int, int]
+    files: dict[str, Path]
+
+
+def plan_subject(
+    recordings: Sequence[Recording], layout: Layout, config: Config, block_size: int
+) -> Plan:
+    """Prepare a subject, and find out what has to be computed."""
+    try:
+        subject = open_subject(recordings, layout, config)
+        Block(
+            subject, slice(None)
+        ).grid()  # Frequencies that cannot be had are a fault.
+        files = {
+            name: layout.cache / f"{name}-{analysis.key(subject)}.h5"
+            for name, analysis in ANALYSES.items()
+            if name not in config["statistics"]["skip"]
+        }
+        if is_published(subject, files):
+            return Plan(subject, files, {}, is_current=True)
+    except Exception:
+        layout.withdraw()
+        raise
+    layout.withdraw()
+    count = len(subject.sites)
+    split = [(i, min(i + block_size, count)) for i in range(0, count, block_size)]
+    blocks = {
+        name: split if ANALYSES[name].by_block else [(0, count)]
+        for name, file in files.items()
+        if load_step(file) is None
+    }
+    return Plan(subject, files, blocks, is_current=False)
+
+
+def run_block(task: BlockTask) -> None:
+    """Run those of a task's analyses that an earlier attempt has not finished."""
+    block = Block(task.subject, slice(*task.sites))
+    for name, file in task.files.items():
+        if load_step(file) is not None:
+            continue
+        outputs, skipped = {}, ""
+        with collect_notes() as notes:
+            try:
+                outputs = ANALYSES[name].run(block)
+            except ValueError as error:  # How the package says that data are unfit.
+                skipped = str(error)
+        step = CachedStep(settings={}, outputs=outputs, notes=notes, skipped=skipped)
+        save_step(file, step)
+
+
+def finish_subject(plan: Plan) -> None:
+    """Join the blocks, and write the subject's outputs."""
+    subject = plan.subject
+    for name, blocks in plan.blocks.items():
+        if load_step(plan.files[name]) is None:
+            parts = [_load(plan.part(name, block)) for block in blocks]
+            save_step(plan.files[name], _join(parts, subject))
+    steps = {name: _load(file) for name, file in plan.files.items()}
+    publish_subject(subject, plan.files, steps)
+    prepared = subject.prepared.file.path, subject.prepared.step_file
+    prune(subject.layout.cache, keep=[*plan.files.values(), *prepared])
+
+
+def _load(file: Path) -> CachedStep:
+    if (step := load_step(file)) is None:
+        raise FileNotFoundError(
+            f"{file} has gone or is damaged. Check that all workers share this folder, "
+            "and that no other run has the same subject. Then run again."
+        )
+    return step
+
+
+def _join(parts: list[CachedStep], subject: Subject) -> CachedStep:
+    skipped = next((part.skipped for part in parts if part.skipped), "")
+    if skipped:
+        return CachedStep(settings={}, outputs={}, notes=[], skipped=skipped)
+    with collect_notes() as notes:
+        outputs = {
+            name: join_results([p.outputs[name] for p in parts if p.outputs], subject)
+            for name in dict.fromkeys(name for part in parts for name in part.outputs)
+        }
+    notes = list(dict.fromkeys([*(n for part in parts for n in part.notes), *notes]))
+    return CachedStep(settings={}, outputs=outputs, notes=notes)

@@ -1,0 +1,121 @@
+"""Running tasks here or on a cluster, so that one's failure leaves the others be."""
+
+import dataclasses
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from typing import Any, TypeAlias
+
+import joblib
+import mne
+from threadpoolctl import threadpool_limits
+
+from ..utils.log import logger, progress_bar
+
+# A function with its arguments.
+Call: TypeAlias = tuple[Any, ...]
+# Calls -> (index, what that call gave) as each ends
+Runner: TypeAlias = Callable[[Sequence[Call]], Iterator[tuple[int, Any]]]
+
+_CONNECT_SECONDS = 15
+_DIED = (
+    "A worker process died, perhaps for lack of memory. Run again to resume, with "
+    "fewer jobs or more memory."
+)
+# Log levels, warning filters and pyplot belong to a process, not to a thread.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclasses.dataclass(frozen=True)
+class Failure:
+    """What a task gives in place of its result if it raises."""
+
+    message: str
+    details: str = ""
+
+
+def explain(error: BaseException) -> str:
+    """Return an error as a message for a user."""
+    if isinstance(error, OSError | ValueError | MemoryError | ImportError):
+        return str(error) or type(error).__name__
+    return f"{type(error).__name__}: {error}. Run with --verbose to see where."
+
+
+def run_calls(runner: Runner, calls: Sequence[Call], description: str) -> list[Any]:
+    """Return what each call gives, or its :class:`Failure`."""
+    outcomes: list[Any] = [Failure(_DIED)] * len(calls)
+    with progress_bar(len(calls), description) as bar:
+        for index, outcome in runner(calls):
+            outcomes[index] = outcome
+            if isinstance(outcome, Failure):
+                logger.debug(outcome.details)
+            bar.update()
+    return outcomes
+
+
+@contextmanager
+def open_runner(n_jobs: int | None, scheduler: Any) -> Iterator[Runner]:
+    """Yield a runner on joblib's processes, or on a Dask scheduler's workers."""
+    if scheduler is None:
+        yield lambda calls: _on_joblib(calls, n_jobs)
+    elif not isinstance(scheduler, str):
+        yield lambda calls: _on_dask(calls, scheduler)
+    else:
+        with _connect(scheduler) as client:
+            yield lambda calls: _on_dask(calls, client)
+
+
+def _attempt(index: int, call: Call) -> tuple[int, Any]:
+    function, *arguments = call
+    with _ONE_AT_A_TIME, threadpool_limits(1), mne.use_log_level("WARNING"):
+        try:
+            return index, function(*arguments)
+        except Exception as error:
+            return index, Failure(explain(error), traceback.format_exc())
+
+
+def _on_joblib(calls: Sequence[Call], n_jobs: int | None) -> Iterator[tuple[int, Any]]:
+    parallel = joblib.Parallel(
+        n_jobs, batch_size=1, max_nbytes=None, return_as="generator_unordered"
+    )
+    try:
+        yield from parallel(
+            joblib.delayed(_attempt)(*pair) for pair in enumerate(calls)
+        )
+    except BrokenExecutor:  # The calls that have not answered count as failed.
+        logger.debug(traceback.format_exc())
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError(
+            'A scheduler needs Dask. Install it with: pip install "mne-tablpac[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {address}. Check that it is running."
+        ) from None
+    if not client.nthreads():
+        logger.info(f"Waiting for workers to join {address}.")
+    return client
+
+
+def _on_dask(calls: Sequence[Call], client: Any) -> Iterator[tuple[int, Any]]:
+    from distributed import as_completed
+
+    # Not pure: the same task can have work to do again once the files have changed.
+    futures = {
+        client.submit(_attempt, *pair, pure=False, priority=-pair[0]): pair[0]
+        for pair in enumerate(calls)
+    }
+    for future in as_completed(futures, loop=client.loop):
+        try:
+            yield future.result()
+        except Exception as error:  # Such as a task that has killed several workers.
+            yield futures[future], Failure(explain(error), traceback.format_exc())
