@@ -27,6 +27,8 @@ from .spectral.coherence import compute_itc as compute_itc
 from .spectral.transformer import BandPowerTransformer as BandPowerTransformer
 from .stats.ersp import compute_ersp as compute_ersp
 from .stats.ersp_result import ERSP as ERSP
+from .study.run import run_study as run_study
+from .study.summary import StudySummary as StudySummary
 from .utils.results import read_result as read_result
 
 __version__: str
