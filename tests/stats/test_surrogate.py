@@ -158,9 +158,14 @@ def test_within_discounts_each_condition_s_own_response():
     data = simulation.simulate_noise(
         n_epochs=32, duration=2, sfreq=300, random_state=1
     ).get_data()
-    for within in None, condition:
-        result = surrogate_test(data + response, sfreq=300, within=within, **QUICK)
-        assert result.significant[0, *PLANTED] == (within is None)
+    free, held = (
+        surrogate_test(data + response, sfreq=300, within=within, **QUICK)
+        for within in (None, condition)
+    )
+    observed = free.values[0, *PLANTED]
+    assert free.surrogate_mean[0, *PLANTED] < 0.5 * observed
+    assert held.surrogate_mean[0, *PLANTED] == pytest.approx(observed, rel=0.1)
+    assert not held.significant.any()
 
 
 @pytest.mark.parametrize("kind", ["auto", "time_shift"])
