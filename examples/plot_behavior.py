@@ -32,36 +32,42 @@ columns = ["measure", "label", "versus_label", "effect", "p_value", "p_t_test"]
 print(classes.to_data_frame()[columns])
 
 # %%
-# Delta coupling is higher after contralateral cues, in spatial sites.
+# Delta coupling is higher after contralateral cues, in spatial sites. None is planted
+# in behavioral sites, but one such test in twenty passes 0.05 by chance.
 
 sides = stats.compare_conditions(epochs, "cue_side", hemisphere="positions", **cue)
 stats.compare_sites(sides, labels).plot()
 
 # %%
-# Szczepanski et al. (2014) compare the phase-locking value of single trials. To rule
-# out the cue's evoked response they keep long trials, and score the last second before
-# the target. Power under the same filters is the control.
+# Szczepanski et al. (2014) compare the phase-locking value of single trials, with the
+# power under the same filters as a control.
 
-plv = stats.compare_conditions(
-    epochs["target_onset >= 1.5"],
-    "cue_side",
-    bands="dth",
-    measures=["pac", "phase_power", "amp_power"],
-    hemisphere="left",
-    pool=False,
-    picks="CH01",
-    method="plv",
-    filters="fir",
-    phase_freqs=[3.5],
-    phase_fwhm=3,
-    amp_freqs=[125],
-    amp_fwhm=50,
-    anchor="target_onset",
-    tmin=-1,
-    tmax=0,
-    random_state=0,
+plv = {
+    "bands": "dth",
+    "measures": ["pac", "phase_power", "amp_power"],
+    "hemisphere": "left",
+    "pool": False,
+    "picks": [name for name, label in labels.items() if label == "spatial"],
+    "method": "plv",
+    "filters": "fir",
+    "phase_freqs": [3.5],
+    "phase_fwhm": 3,
+    "amp_freqs": [125],
+    "amp_fwhm": 50,
+    "random_state": 0,
+}
+trials = stats.compare_conditions(epochs, "cue_side", tmin=0, tmax=1, **plv)
+print(stats.compare_sites(trials).to_data_frame()[["measure", "effect", "p_value"]])
+
+# %%
+# To rule out the cue's evoked response they keep long trials, and score the last second
+# before the target. Only a third of the trials are long, so this test has less power.
+
+long = epochs["target_onset >= 1.5"]
+late = stats.compare_conditions(
+    long, "cue_side", anchor="target_onset", tmin=-1, tmax=0, **plv
 )
-print(plv.to_data_frame()[["measure", "first", "second", "p_value"]])
+print(stats.compare_sites(late).to_data_frame()[["measure", "effect", "p_value"]])
 
 # %%
 # How many trials does one site's map need?

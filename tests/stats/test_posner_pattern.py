@@ -54,3 +54,15 @@ def test_tabl_prefers_the_trough_but_not_at_rest(study, epochs):
         by_class(stats.find_preferred_phases(rest, **CUE), study)["p_value"].min()
         > 0.05
     )
+
+
+def test_single_trial_plv_is_higher_for_contralateral_cues(study, epochs):
+    plv = {"bands": "dth", "method": "plv", "filters": "fir", "pool": False}
+    plv |= {"phase_freqs": [3.5], "phase_fwhm": 3, "amp_freqs": [125], "amp_fwhm": 50}
+    sides = study.sites["hemisphere"]
+    result = stats.compare_conditions(
+        epochs, "cue_side", hemisphere=sides, **plv, **CUE
+    )
+    spatial = by_class(result, study).loc["spatial"]
+    assert spatial["effect"] > 0
+    assert spatial["p_value"] < 0.01
