@@ -65,7 +65,7 @@ def draw_groups(
     strata = _strata(signals, within, trials, labels)
     orders = draw_orders(rng, n_permutations, len(trials), strata)
     labels = np.vstack([labels, labels[orders]]).astype(np.int8)
-    return Groups(names, continuous, trials, labels, n_missing, zlib.crc32(orders))
+    return Groups(names, continuous, trials, labels, n_missing, zlib.crc32(orders.data))
 
 
 def _is_continuous(values: pd.Series) -> bool:

@@ -144,9 +144,11 @@ class ComodulogramContrast(SiteMaps):
         check_option("kind", kind, ("t", "difference"))
         indices, titles = self._panels(picks)
         contrast = " − ".join(self.categories)
+        if self.continuous:
+            contrast = "lowest − highest quartile"
         if kind == "t":
             maps = self.t_values
-            label = f"t of |{contrast}|" if self.continuous else f"t of {contrast}"
+            label = "t of |difference|" if self.continuous else f"t of {contrast}"
         else:
             maps = self.difference
             label = f"{METRICS[self.settings['method']].label},\n{contrast}"

@@ -70,8 +70,8 @@ def swap_sets(durations: np.ndarray, runs: Any) -> np.ndarray:
 def _of_like_length(trials: np.ndarray, durations: np.ndarray) -> Iterator[np.ndarray]:
     trials = trials[np.argsort(durations[trials], kind="stable")]
     while len(trials):
-        size = np.count_nonzero(durations[trials] <= durations[trials[0]] * SAME_LENGTH)
-        size = max(size, _FEWEST_IN_SET)
+        alike = durations[trials] <= durations[trials[0]] * SAME_LENGTH
+        size = max(int(alike.sum()), _FEWEST_IN_SET)
         if len(trials) - size < _FEWEST_IN_SET:
             size = len(trials)
         yield np.sort(trials[:size])
@@ -90,10 +90,10 @@ def _trial_swap(
     plan: CouplingPlan, scheme: Scheme, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     sizes = np.bincount(scheme.sets)
-    waiting: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
+    waiting: dict[int, list[list[np.ndarray]]] = {}
     for epoch, *series in _whole_epochs(plan):
         number = scheme.sets[epoch]
-        waiting.setdefault(number, []).append(tuple(series))
+        waiting.setdefault(number, []).append(series)
         if len(waiting[number]) == sizes[number]:
             trials = waiting.pop(number)
             n_times = min(len(slow) for slow, _ in trials)

@@ -79,6 +79,8 @@ class SurrogateTest(SiteMaps):
         tails = [
             check_number("levels", p, above=0, maximum=1) for p in np.ravel(levels)
         ]
+        if not tails:
+            raise ValueError("levels must hold at least one p-value.")
         shapes = self.gamma_shape.reshape(-1, self.narrow.size, 1)
         scales = self.surrogate_mean.reshape(shapes.shape) / shapes
         quantiles = gammainccinv(shapes, tails) * scales
@@ -172,5 +174,5 @@ class SurrogateTest(SiteMaps):
             "correction": str(settings["correction"]),
             "sites": f"{len(self.sites)} {mode}",
             "significant": f"{self.significant.sum()} cells in {coupled.sum()} of "
-            f"{len(coupled)} maps, at p ≤ {settings['alpha']:g}",
+            f"{coupled.size} maps, at p ≤ {settings['alpha']:g}",
         }

@@ -40,6 +40,7 @@ def plot_contoured_maps(
     ]
     panels[0].legend(
         handles=keys,
+        loc="upper right",
         title="Uncorrected p",
         fontsize=7,
         title_fontsize=7,

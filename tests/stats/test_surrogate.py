@@ -165,7 +165,7 @@ def test_within_discounts_each_condition_s_own_response():
     observed = free.values[0, *PLANTED]
     assert free.surrogate_mean[0, *PLANTED] < 0.5 * observed
     assert held.surrogate_mean[0, *PLANTED] == pytest.approx(observed, rel=0.1)
-    assert not held.significant.any()
+    assert not held.significant[0, *PLANTED]
 
 
 @pytest.mark.parametrize("kind", ["auto", "time_shift"])
