@@ -33,7 +33,7 @@ class BandMeasure(NamedTuple):
         """Return the band's mean from sums (..., phases, terms, columns)."""
         return mean_over(self.plan.value(sums), self.mask)
 
-    def index(self, site: CouplingPlan) -> int:
+    def position(self, site: CouplingPlan) -> int:
         """Return the place among the sites of one that ``map_channels`` hands out."""
         return self.plan.ch_names.index(site.ch_names[0])
 
@@ -53,7 +53,7 @@ def band_measures(plan: CouplingPlan, bands: Any, kind: str) -> list[BandMeasure
     masks = band_masks(bands, plan.grid.phase_freqs, plan.grid.amp_freqs)
     measures = []
     for name, mask in masks.items():
-        phases, amps = mask.any(axis=1), mask.any(axis=0)
+        phases, amps = (np.asarray(mask.any(axis=axis)) for axis in (1, 0))
         grid = plan.grid.subset(phases, amps)
         if kind == "pac":
             narrowed = dataclasses.replace(plan, grid=grid)

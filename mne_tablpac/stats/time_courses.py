@@ -215,6 +215,6 @@ def _pooled_course(
 def _contrast(
     measured: BandMeasure, windows: SlidingWindows, pair: TrialPair, site: CouplingPlan
 ) -> tuple[np.ndarray, np.ndarray]:
-    index = measured.index(site)
+    index = measured.position(site)
     sums = window_sums(site, windows, np.arange(site.signals.n_epochs))
     return pair.compare(index, sums, measured.value, biased=measured.is_coupling)

@@ -23,7 +23,8 @@ _OWN = "measure "  # Starts the argument name of a user's own values.
 
 def split_measures(measures: Any) -> tuple[list[str], dict[str, Any]]:
     """Return the kinds to measure, and the user's own values as arguments."""
-    kinds, own = [], {}
+    kinds: list[str] = []
+    own: dict[str, Any] = {}
     for item in measures if isinstance(measures, list | tuple) else [measures]:
         if isinstance(item, Mapping):
             own |= {f"{_OWN}{name}": values for name, values in item.items()}
@@ -93,7 +94,7 @@ def _test_site(
     measure: BandMeasure, test: SiteTest, site: CouplingPlan
 ) -> tuple[Any, ...]:
     sums = site.trial_sums()
-    return test(measure.index(site), sums, measure.value, measure.is_coupling)
+    return test(measure.position(site), sums, measure.value, measure.is_coupling)
 
 
 def _own_values(subject: Subject, argument: str) -> np.ndarray:
