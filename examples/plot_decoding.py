@@ -35,8 +35,8 @@ speed.plot()
 # %%
 # Predict new trials
 # ------------------
-# The factory gives the same decoder as an ordinary scikit-learn pipeline. Here it learns
-# from the first hundred of the trials used above, and predicts a later one.
+# The factory gives the same decoder as an ordinary scikit-learn pipeline. Here it
+# learns from the first hundred of the trials used above, and predicts a later one.
 
 trials, labels = epochs[speed.selection], speed.labels
 pipeline = decoding.make_response_time_pipeline().fit(trials[:100], labels[:100])

@@ -40,13 +40,7 @@ class Period:
 
     def fill_in(self, options: dict[str, Any], target_onset: Any) -> dict[str, Any]:
         """Return ``options`` with this window, unless they have their own."""
-        given = [options.get(name) is not None for name in ("tmin", "tmax")]
-        if any(given) and not all(given):
-            raise ValueError(
-                "Give both tmin and tmax, or neither for the default window of "
-                f"{self.tmin:g} to {self.tmax:g} s from the target."
-            )
-        if not any(given):
+        if options.get("tmin") is None and options.get("tmax") is None:
             anchor = options.get("anchor")
             window = dataclasses.asdict(self)
             window["anchor"] = target_onset if anchor is None else anchor

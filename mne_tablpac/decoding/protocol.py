@@ -38,7 +38,7 @@ def build_pipeline(
 
     The first mix is ``features``.
     """
-    if isinstance(compare, bool):
+    if compare is None or isinstance(compare, bool | np.bool_):
         compare = [*_COMPARED, _COMPARED] if compare else []
     mixes = {}
     for mix in [features, *([compare] if isinstance(compare, str) else compare)]:

@@ -247,11 +247,11 @@ def _warn_of_seeing_the_target(
         )[rows]
 
     _, step = pipeline["features"].transformer_list[0]
-    late = step.lookahead
-    if target_onset is None or _has_column(source, target_onset):
+    late = step.lookahead or step.tmax is None
+    if not late and (target_onset is None or _has_column(source, target_onset)):
         ends = latencies(step.anchor, "anchor") + step.tmax
         slack = 1 / source.info["sfreq"]
-        late |= (ends > latencies(target_onset, "target_onset") + slack).any()
+        late = (ends > latencies(target_onset, "target_onset") + slack).any()
     if late:
         warn(
             "These features can see the target and the response, so they do not "

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import gammaln
 
 from ..utils.checks import check_option
@@ -59,7 +58,8 @@ def find_blocks(
 def _suffice(
     starts: np.ndarray, states: np.ndarray, groups: np.ndarray, n_ways: int
 ) -> bool:
-    counts = pd.crosstab(groups[starts], states[starts]).to_numpy()
+    counts = np.zeros((groups.max() + 1, states.max() + 1))
+    np.add.at(counts, (groups[starts], states[starts]), 1)
     log_ways = gammaln(counts.sum(axis=1) + 1).sum() - gammaln(counts + 1).sum()
     return bool(log_ways >= np.log(n_ways))
 

@@ -121,7 +121,7 @@ class StateCoupling(Result):
             "picks": [self.ch_names[channel] for channel in channels],
             "shuffle": shuffle,
             "n_permutations": n_permutations,
-            "random_state": random_state if isinstance(random_state, int) else None,
+            "random_state": random_state if np.isscalar(random_state) else None,
         }
         return contrast_states(
             self.comodulogram,
