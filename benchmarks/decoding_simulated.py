@@ -9,7 +9,7 @@ from mne_tablpac import SiteClassifier
 from mne_tablpac.decoding import decode_location, decode_response_time
 from mne_tablpac.simulation import simulate_posner
 
-N_SUBJECTS, N_NULL = 5, 80
+N_SUBJECTS, N_NULL = 5, 250
 # A test so lax that null studies often keep some sites, and different ones by fold.
 LAX = SiteClassifier(
     location=None, validity=None, alpha=0.5, keep="behavioral", if_none_kept="all"
@@ -49,7 +49,7 @@ def _scores(n_studies: int, **options: float) -> np.ndarray:
 def run() -> list[dict]:
     planted = _scores(N_SUBJECTS)
     sites = {"n_spatial": 2, "n_behavioral": 2, "n_neither": 2}
-    null = _scores(N_NULL, effect_size=0, n_trials=80, **sites)
+    null = _scores(N_NULL, effect_size=0, n_trials=120, **sites)
     return [
         {
             "Decoder": name,

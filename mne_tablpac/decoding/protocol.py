@@ -63,7 +63,13 @@ def run_protocol(
         source = take_epochs(source, rows)
     kept, caveat = None, design.caveat
     if "sites" in pipeline.named_steps:
-        kept, caveat = select_sites(pipeline["sites"], source, folds, n_jobs)
+        try:
+            kept, caveat = select_sites(pipeline["sites"], source, folds, n_jobs)
+        except ValueError as error:
+            raise ValueError(
+                f"Site selection failed. {error} To set its options, pass "
+                "sites=SiteClassifier(...)."
+            ) from None
     table = make_table(pipeline, source)
     engines = [Engine(pipeline, table.subset(m), design, kept, n_jobs) for m in mixes]
     outcomes = [engine.run() for engine in engines]
