@@ -77,7 +77,7 @@ ANALYSES = {
             (*_GRID, "statistics.n_surrogates", _ALPHA, _SEED, _WITHIN),
         ),
         Analysis(measures.sharp_waves, ("sharp_waves",)),
-        Analysis(measures.diagnosis, (*_BANDS, _SEED)),
+        Analysis(measures.diagnosis, (*_BANDS, "diagnosis", _SEED)),
         Analysis(
             measures.site_labels,
             ("sites", _ALPHA, _SEED, _WITHIN),

@@ -1,6 +1,7 @@
 """Some of a subject's sites, as the input of an analysis."""
 
 import dataclasses
+from functools import cached_property
 from typing import Any
 
 import mne
@@ -10,7 +11,7 @@ import pandas as pd
 from ..coupling.bands import band_mask
 from ..coupling.grid import Grid
 from ..coupling.plan import plan_coupling
-from ..inputs.sources import Source
+from ..inputs.sources import Source, array_reader
 from .config import Config, coupling_options
 from .subject import Subject
 from .trials import Trials
@@ -37,7 +38,7 @@ class Block:
 
     @property
     def window(self) -> dict[str, Any]:
-        """The options of the scored window, which is everything if there are no trials."""
+        """The options of the scored window. Without trials, all is scored."""
         if self.subject.trials is None:
             return {}
         tmin, tmax = self.trials.window
@@ -49,9 +50,10 @@ class Block:
         return coupling_options(self.config) | self.window
 
     @property
-    def within(self) -> str | None:
-        """The column whose values shuffles stay within."""
-        return "recording" if self.config["statistics"]["within_runs"] else None
+    def within(self) -> dict[str, Any]:
+        """The option that says what shuffles stay within."""
+        by_run = self.config["statistics"]["within_runs"]
+        return {"within": "recording" if by_run else None}
 
     @property
     def shuffles(self) -> dict[str, Any]:
@@ -62,6 +64,19 @@ class Block:
 
     def epochs(self, lock: str = "window") -> Source:
         """Return the trials, with their zero at the window's anchor or the target."""
+        return self._loaded if lock == "window" else self._stored(lock)
+
+    @cached_property
+    def _loaded(self) -> Source:
+        """The trials around the window, which a dozen analyses read."""
+        source = self._stored("window")
+        shape = source.n_epochs, source.info["nchan"], source.n_times
+        data = np.empty(shape, np.float32)
+        for site in np.arange(shape[1])[:, np.newaxis]:
+            [data[:, site[0]]] = source.read(slice(None), site, slice(None))
+        return dataclasses.replace(source, read=array_reader(data))
+
+    def _stored(self, lock: str) -> Source:
         zeros, span = self.trials.zeros[lock], self.trials.spans[lock]
         return self.subject.epochs(self.sites, zeros, span, self.trials.kept)
 

@@ -47,7 +47,7 @@ def read_config(config: FileName | Mapping[str, Any] | None) -> Config:
         raise ValueError(f"{path}: {error}") from None
 
 
-def trial_rules(config: Config, **found: str) -> TrialRules:
+def trial_rules(config: Config, **found: Any) -> TrialRules:
     """Return the rules of ``[trials]``, with ``found`` for those that are unset."""
     given = {name: config["trials"][name] for name in _RULES}
     return TrialRules(**found | {k: v for k, v in given.items() if v is not None})

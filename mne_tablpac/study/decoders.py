@@ -66,8 +66,7 @@ def _shuffles(block: Block) -> dict[str, Any]:
 
 def _trial_options(block: Block) -> dict[str, Any]:
     # The epochs are locked to the target, and hold only the trials to be used.
-    chosen = {"target_onset": None, "correct": None, "within": block.within}
-    return chosen | _shuffles(block)
+    return {"target_onset": None, "correct": None} | block.within | _shuffles(block)
 
 
 def _state_epochs(block: Block) -> Source:

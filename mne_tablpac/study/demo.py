@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from mne_bids import BIDSPath
@@ -17,13 +18,15 @@ from ..utils.log import log_level
 from .page import drawing
 from .run import run_study
 
+_STUDY: dict[str, Any] = {"n_trials": 300, "sfreq": 600.0, "n_neither": 2}
+
 
 def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:
     """Simulate a study in ``folder`` unless it is there, run it, and tell if it did."""
     root = folder / "bids"
     if not _is_simulated(root):
         say(f"Simulating two subjects in {root}")
-        simulate_posner_dataset(root, n_trials=360, sfreq=600.0, random_state=0)
+        simulate_posner_dataset(root, **_STUDY, random_state=0)
     summary = run_study(root, folder / "derivatives", n_jobs=n_jobs)
     say(summary)
     if summary.failures:

@@ -39,7 +39,7 @@ narrow: Whether the amplitude band is narrower than twice the phase frequency
 overlap: Whether the amplitude band passes the phase frequency
 z_value: Distance from the mean of the surrogates or shuffles, in their SDs
 p_value: From surrogates or shuffles, and in a map or course corrected for its cells
-q_value: The p-value corrected for the false discovery rate over sites
+q_value: The p-value corrected for the false discovery rate over sites or tests
 significant: Whether the p-value is within alpha
 cluster: The cluster's rank, from 0
 n_cells: Number of frequency pairs in the cluster
@@ -63,6 +63,7 @@ kuiper_v: Kuiper's statistic
 p_rayleigh: Rayleigh's test, too small unless sites are independent
 p_kuiper: Kuiper's test, too small unless sites are independent
 p_t_test: The usual t-test, uncorrected, and too small unless its points are independent
+p_sites: From exchanging sites alone, too small if they share noise
 p_sign: The sign test, too small unless sites are independent
 p_rank_sum: The rank-sum test, too small unless sites are independent
 effect: Mean over sites of the Fisher z or the z-value

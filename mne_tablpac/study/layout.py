@@ -60,10 +60,6 @@ class Layout:
         for ending in "stats.tsv", "stats.json", "result.h5":
             prune(self._owner, f"**/{self.name}_desc-*_{ending}")
 
-    def sweep(self) -> None:
-        """Delete the partial files that a killed run left among the outputs."""
-        prune(self._owner, "**/.*.partial.*")
-
     @property
     def _owner(self) -> Path:
         return self.root / self.name.partition("_")[0]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .. import stats
 from ..coupling.compute import compute_comodulogram
+from ..decoding.table import take_epochs
 from ..inputs.sources import Source
 from ..sharp_waves.detector import SharpWaveDetector
 from ..sharp_waves.diagnosis import diagnose_coupling
@@ -16,6 +17,8 @@ from ..sites.plan import plan_sites
 from ..sites.result import make_site_labels
 from ..stats.contrast_sums import sum_contrast
 from ..stats.sides import LATERALITIES
+from ..utils.checks import quote
+from ..utils.log import warn
 from .block import Block
 from .joins import join_results
 from .trials import LEAD_IN
@@ -33,7 +36,7 @@ def surrogates(block: Block) -> dict[str, Any]:
     names = "n_surrogates", "alpha", "random_state"
     options = {name: block.config["statistics"][name] for name in names}
     if block.subject.trials is not None:
-        options |= {"surrogate": "trial_swap", "within": block.within}
+        options |= {"surrogate": "trial_swap"} | block.within
     test = stats.surrogate_test(block.data(), **options, **block.options)
     test.sites["subject"] = block.subject.label
     return {"surrogates": test}
@@ -54,8 +57,11 @@ def sharp_waves(block: Block) -> dict[str, Any]:
 def diagnosis(block: Block) -> dict[str, Any]:
     """Ask whether each band's coupling is a sharp waveform or a nested oscillation."""
     options = block.options | {"random_state": block.shuffles["random_state"]}
+    data, most = block.data(), block.config["diagnosis"]["max_trials"]
+    if isinstance(data, Source) and data.n_epochs > most:
+        data = take_epochs(data, np.arange(most) * data.n_epochs // most)
     return {
-        f"diagnosis_{band}": diagnose_coupling(block.data(), band, **options)
+        f"diagnosis_{band}": diagnose_coupling(data, band, **options)
         for band in block.bands()
     }
 
@@ -70,7 +76,7 @@ def site_labels(block: Block) -> dict[str, Any]:
     settings = SiteClassifier(
         anchor=None,
         alpha=block.config["statistics"]["alpha"],
-        within=block.within,
+        **block.within,
         random_state=block.shuffles["random_state"],
     ).get_params()
     settings |= tests | block.config["sites"]
@@ -82,7 +88,7 @@ def site_labels(block: Block) -> dict[str, Any]:
 def response_time_contrast(block: Block) -> dict[str, Any]:
     """Contrast the maps of the fastest and the slowest quarter of responses."""
     block.column("response_time")
-    options = block.shuffles | block.options | {"within": block.within}
+    options = block.shuffles | block.options | block.within
     sums = sum_contrast(block.epochs(), "response_time", **options)
     return {"response_time_sums": sums}
 
@@ -90,7 +96,7 @@ def response_time_contrast(block: Block) -> dict[str, Any]:
 def condition_contrast(block: Block) -> dict[str, Any]:
     """Contrast the maps of two conditions, or of the sides as each site sees them."""
     column, categories, hemispheres = _conditions(block)
-    epochs, common = block.epochs(), block.shuffles | {"within": block.within}
+    epochs, common = block.epochs(), block.shuffles | block.within
     if hemispheres is None:
         options = common | block.options | {"categories": categories}
         return {"condition_sums": sum_contrast(epochs, column, **options)}
@@ -112,7 +118,7 @@ def condition(block: Block) -> dict[str, Any]:
             return {}
         sides = {"hemisphere": hemispheres.dropna().to_dict()}
         options = block.where(hemispheres.notna()) | sides
-    options |= block.shuffles | {"bands": block.bands(), "within": block.within}
+    options |= block.shuffles | block.within | {"bands": block.bands()}
     return {"condition": stats.compare_conditions(block.epochs(), column, **options)}
 
 
@@ -125,7 +131,7 @@ def behavior(block: Block) -> dict[str, Any]:
         bands=block.bands(),
         measures=["pac", {"sharp_waves": counts}],
         bin_size=block.config["contrasts"]["bin_size"],
-        within=block.within,
+        **block.within,
         **block.shuffles,
         **block.options,
     )
@@ -157,7 +163,8 @@ def rest_phases(block: Block) -> dict[str, Any]:
 def time_courses(block: Block) -> dict[str, Any]:
     """Follow each band's coupling, and the power of its fast side, through time."""
     start = block.trials.window[0] - LEAD_IN
-    options = block.options | {"tmin": start, "subject": block.subject.label}
+    options: dict[str, Any] = {"tmin": start, "subject": block.subject.label}
+    options = block.options | options
     baselines = {"pac": None, "amp_power": (start, start + 0.6 * LEAD_IN)}
     return {
         f"{measure}_course_{band}": stats.compute_time_course(
@@ -187,5 +194,9 @@ def _conditions(block: Block) -> tuple[str, Any, pd.Series | None]:
     by_side = contrasts["categories"] is None and np.isin(values, _SIDES).all()
     if not by_side or sites["hemisphere"].isna().all():
         return contrasts["condition"], contrasts["categories"], None
+    if len(unplaced := sites["channel"][sites["hemisphere"].isna()]):
+        warn(
+            f"The contrasts of sides leave out {quote(unplaced)}, which lie on neither."
+        )
     hemispheres = sites.set_index("channel")["hemisphere"].iloc[block.sites]
     return contrasts["condition"], None, hemispheres

@@ -34,7 +34,7 @@ class Page:
 
     def finding(self, sentence: str, figure: Any = None, caption: str = "") -> None:
         """Add a sentence, with the figure that shows it and how that was made."""
-        self._parts.append(f'<p class="lead mt-4">{html.escape(sentence)}</p>')
+        self._parts.append(f'<p class="fs-5 mt-4">{html.escape(sentence)}</p>')
         if figure is not None:
             self._parts.append(_image(figure, sentence))
         if caption:

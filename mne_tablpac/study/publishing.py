@@ -1,6 +1,8 @@
 """Writing the outputs of a subject or the group, and reading a subject's back."""
 
+import dataclasses
 import json
+import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -54,12 +56,13 @@ def publish_subject(
     )
     skipped |= {name: step.skipped for name, step in steps.items() if step.skipped}
     notes = [*subject.notes, *(note for step in steps.values() for note in step.notes)]
+    trials = subject.trials
     found = SubjectResults(
         settings=subject.config,
         label=subject.label,
         sites=subject.sites,
         trials=_trial_table(subject),
-        window=subject.trials and (*subject.trials.window, subject.trials.anchor),
+        window=None if trials is None else (*trials.window, trials.anchor),
         seconds=subject.prepared.file.n_times / subject.info["sfreq"],
         notched=subject.prepared.notched,
         excluded=subject.excluded,
@@ -68,16 +71,22 @@ def publish_subject(
         notes=list(dict.fromkeys(notes)),
     )
     page = build_report(Survey([found], subject.config, is_group=False))
-    page.results |= results | {"subject": found}
-    record = {"Key": _key(subject, files), "InputsKey": subject.inputs_key}
-    record |= {"Settings": subject.config, "Warnings": found.notes}
-    _write(subject.layout, page, record | {"Skipped": skipped | page.skipped})
+    page.results |= {k: v for k, v in results.items() if not k.endswith("_sums")}
+    page.results["subject"] = found
+    record = {
+        "Settings": subject.config,
+        "Skipped": skipped | page.skipped,
+        "Warnings": found.notes,
+        "Key": _key(subject, files),
+        "InputsKey": subject.inputs_key,
+    }
+    _write(subject.layout, page, record)
 
 
 def read_subject(
     recordings: Sequence[Recording], layout: Layout, config: Config
 ) -> SubjectResults:
-    """Return a subject's results, if they are current and of the settings ``config``."""
+    """Return a subject's results, if they are current and follow ``config``."""
     if (record := read_provenance(layout)) is None:
         raise FileNotFoundError(f"There are no finished results. {_RUN_AGAIN}")
     if record["Versions"]["mne-tablpac"] != __version__:
@@ -113,19 +122,22 @@ def _trial_table(subject: Subject) -> pd.DataFrame | None:
 
 
 def _write(layout: Layout, page: Page, record: dict[str, Any]) -> None:
-    written = [layout.report]
-    layout.sweep()
-    try:
-        for name, table in page.tables.items():
-            write_table(fname := layout.table(name), table, describe_columns(table))
-            written += [fname, fname.with_suffix(".json")]
-        for name, result in page.results.items():
-            result.save(layout.result(name), overwrite=True)
-            written.append(layout.result(name))
-        page.save(layout.report, layout.name.replace("_", ", "))
-        files = [file.relative_to(layout.root).as_posix() for file in written]
-        record |= {"Versions": software_versions(), "Files": files}
-        write_json(layout.provenance, record)
-    except BaseException:
-        layout.withdraw()
-        raise
+    """Write every output aside, and then move them all into place."""
+    aside = dataclasses.replace(layout, root=layout.cache / "unfinished")
+    shutil.rmtree(aside.root, ignore_errors=True)
+    files = [aside.report]
+    for name, table in page.tables.items():
+        write_table(fname := aside.table(name), table, describe_columns(table))
+        files += [fname, fname.with_suffix(".json")]
+    for name, result in page.results.items():
+        result.save(aside.result(name), overwrite=True)
+        files.append(aside.result(name))
+    page.save(aside.report, layout.name.replace("_", ", "))
+    names = [file.relative_to(aside.root).as_posix() for file in files]
+    record |= {"Versions": software_versions(), "Files": names}
+    write_json(aside.provenance, record)
+    for file in [*files, aside.provenance]:
+        target = layout.root / file.relative_to(aside.root)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        file.replace(target)
+    shutil.rmtree(aside.root)

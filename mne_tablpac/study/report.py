@@ -13,6 +13,7 @@ _SECTIONS = {
         behavior.maps_by_class,
         behavior.condition_effects,
         behavior.response_time_effects,
+        behavior.circularity,
     ),
     "Sharp waves": (waves.wave_shapes, waves.wave_raster, waves.origins),
     "Decoding": (decoding.decoders,),

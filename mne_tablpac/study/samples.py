@@ -71,7 +71,7 @@ def stored_epochs(
     span: tuple[float, float],
     metadata: pd.DataFrame | None,
 ) -> Source:
-    """Return epochs of ``span`` seconds around the samples ``zeros``, read on demand."""
+    """Return lazy epochs of ``span`` seconds around the samples ``zeros``."""
     first, last = (round(time * info["sfreq"]) for time in span)
 
     def read(epochs: slice, picks: np.ndarray, times: slice) -> list[np.ndarray]:

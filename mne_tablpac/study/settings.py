@@ -79,7 +79,16 @@ def _as_given(name: str, value: Any) -> Any:
 _positive = partial(check_number, above=0)
 _ratio = partial(check_number, above=1)
 _shuffles = partial(check_count, minimum=19, maximum=1_000_000)
-_frequencies = _list_of(_positive, at_least=1)
+
+
+def _frequencies(name: str, value: Any) -> list[float]:
+    freqs = _list_of(_positive, at_least=1)(name, value)
+    if len(freqs) < np.size(value) or freqs != sorted(freqs):
+        raise ValueError(
+            f"{name} must increase, got {value!r}. Write decimals with a point."
+        )
+    return freqs
+
 
 # fmt: off
 SETTINGS: dict[str, dict[str, Setting]] = {
@@ -178,6 +187,11 @@ SETTINGS: dict[str, dict[str, Setting]] = {
         "threshold": Setting(1.0, _positive, "The envelope's threshold, in SDs."),
         "polarity": Setting("negative", _choice(("negative", "positive")),
             "negative or positive."),
+    },
+    "diagnosis": {
+        "max_trials": Setting(200, partial(check_count, minimum=10),
+            "The most trials, evenly spread, that tell a waveform from a nested "
+            "oscillation. More find weaker coupling, and take longer."),
     },
     "sites": {
         "band": Setting([75.0, 150.0], _span, "The band of power, in Hz."),

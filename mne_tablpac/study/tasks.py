@@ -55,9 +55,7 @@ def plan_subject(
     """Prepare a subject, and find out what has to be computed."""
     try:
         subject = open_subject(recordings, layout, config)
-        Block(
-            subject, slice(None)
-        ).grid()  # Frequencies that cannot be had are a fault.
+        Block(subject, slice(1)).grid()  # Raises for frequencies that cannot be had.
         files = {
             name: layout.cache / f"{name}-{analysis.key(subject)}.h5"
             for name, analysis in ANALYSES.items()

@@ -19,6 +19,7 @@ LEAD_IN = 0.5  # Seconds by which time courses start before the window.
 _REACH = 1.5  # Of the phase filters, in seconds.
 # Around the target: the decoders' and the site tests' windows, with their filters.
 _BEFORE_TARGET, _AFTER_TARGET = -1.0 - _REACH, 0.9
+_INCORRECT = "response not correct"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -66,7 +67,7 @@ def select_trials(
     has_target = "target_onset" in table and bool(table["target_onset"].notna().any())
     if rules["anchor"] == "target" and not has_target:
         raise ValueError(
-            'trials.anchor is "target", and no trial has one. Set target under [trials].'
+            'trials.anchor is "target", and no trial has one. Set trials.target.'
         )
     anchor = "target" if has_target and rules["anchor"] != "event" else "event"
     tmin, tmax = rules["window"] or ((-1.0, 0.0) if anchor == "target" else (0.0, 1.0))
@@ -79,7 +80,7 @@ def select_trials(
     }
     reasons = pd.Series("", table.index, dtype=object)
     if rules["only_correct"] and "correct" in table and table["correct"].notna().any():
-        reasons[table["correct"] != 1] = "response not correct"
+        reasons[table["correct"] != 1] = _INCORRECT
     for name, (first, last) in spans.items():
         shifted = table.assign(onset=onsets[name])
         found = find_drop_reasons(raws, shifted, tmin=first, tmax=last)
@@ -116,10 +117,15 @@ def _question(reasons: pd.Series) -> None:
     listed = "; ".join(f"{reason}: {count}" for reason, count in counts.items())
     if counts.sum() == len(reasons):
         raise ValueError(
-            f"None of the {len(reasons)} trials can be used ({listed}). Check [trials], "
-            "and that onsets are in seconds."
+            f"None of the {len(reasons)} trials can be used ({listed}). Check "
+            "[trials], and that onsets are in seconds."
         )
     if "outside the recording" in counts:
         warn("Some trials lie outside the recording. Check that its file is complete.")
-    if counts.sum() > len(reasons) / 2:
+    if counts.get(_INCORRECT, 0) > len(reasons) / 3:
+        warn(
+            f"{counts[_INCORRECT]} of {len(reasons)} trials are excluded as incorrect. "
+            "If the column correct cannot be trusted, set trials.only_correct = false."
+        )
+    elif counts.sum() > len(reasons) / 2:
         warn(f"Most of the {len(reasons)} trials are excluded ({listed}).")

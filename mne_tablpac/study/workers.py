@@ -84,8 +84,8 @@ def _on_joblib(calls: Sequence[Call], n_jobs: int | None) -> Iterator[tuple[int,
         yield from parallel(
             joblib.delayed(_attempt)(*pair) for pair in enumerate(calls)
         )
-    except BrokenExecutor:  # The calls that have not answered count as failed.
-        logger.debug(traceback.format_exc())
+    except BrokenExecutor as error:  # The calls that have not answered count as failed.
+        logger.warning(f"The worker processes have stopped: {error}")
 
 
 def _connect(address: str) -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...coupling.metrics import METRICS
 from ...states.contrast import mean_of_known
+from ...stats.shuffles import fdr
 from ..page import Page
 from ..survey import CLASSES, Survey
 from ..wording import (
@@ -22,12 +23,13 @@ from ..wording import (
 from .coupling import combine, draw_maps
 
 _CIRCULARITY = (
-    "What is and is not circular: behavioral sites were chosen because their power after "
-    "the target correlates with these same response times. The measures here are others, "
-    "and by default come from before the target, so the choice does not force this "
-    "result. But whatever lasts through a trial and touches both would favour it, so a "
+    "What is and is not circular: behavioral sites were chosen because their power "
+    "after the target correlates with these same response times, and spatial sites by "
+    "the target's side, which is mostly the cue's. The measures here are others, and "
+    "by default come from before the target, so the choice does not force a result. "
+    "But whatever lasts through a trial and touches both would favour one, so a "
     "class's p-value is no independent confirmation. The tests over all sites, the "
-    "clusters and the decoders use no labels, and are free of this."
+    "clusters and the decoders use no classes, and are free of this."
 )
 
 
@@ -98,7 +100,12 @@ def response_time_effects(page: Page, survey: Survey) -> None:
         "trials. The p-values come from shuffled trials."
     )
     _effects(page, survey, "behavior", result, effect, "response time", caption)
-    if survey.each("site_labels"):
+
+
+def circularity(page: Page, survey: Survey) -> None:
+    """Say what choosing sites by the trials does to tests on the same trials."""
+    tested = survey.each("behavior") or survey.each("condition")
+    if tested and survey.each("site_labels"):
         page.remark(_CIRCULARITY)
 
 
@@ -115,18 +122,24 @@ def _effects(
     page.results[f"{name}_classes"] = by_class
     comparisons = [overall] + [by_class] * (by_class.classes != overall.classes)
     tests = pd.concat([c.to_data_frame() for c in comparisons], ignore_index=True)
+    tests["q_value"] = fdr(tests["p_value"].to_numpy(float))
     sentences = []
     for measure, rows in against_zero(tests).groupby("measure", sort=False):
+        found = rows[rows["q_value"] <= survey.alpha]
         parts = [
-            f"{effect(row.effect)} {sites_text(row.label)} ({p_text(row.p_value)})"
-            for row in rows[rows["p_value"] <= survey.alpha].itertuples()
+            f"{way} {listed([*map(_place, same.itertuples())])}"
+            for way, same in found.groupby(found["effect"].map(effect), sort=False)
         ]
-        finding = listed(parts) or f"shows no link to {cause}"
+        finding = ", but ".join(parts) or f"shows no clear link to {cause}"
         sentences.append(sentence(f"{measure_text(measure)} {finding}"))
-    caption += " They are not corrected for the number of measures and classes."
+    caption += " The sentences name what also passes FDR over the table's tests."
     page.finding(" ".join(sentences), by_class.plot(show=False), caption)
     page.keep(f"{name}_classes", tests, "Tests across sites")
     page.keep(name, result.to_data_frame())
+
+
+def _place(test: Any) -> str:
+    return f"{sites_text(test.label)} ({p_text(test.p_value)})"
 
 
 def _peak(differences: np.ndarray, grid: Any) -> str:

@@ -15,6 +15,7 @@ from ..survey import Survey, stack
 from ..wording import clusters_text, count
 
 _N_EXAMPLES = 6
+_MOST_SUBJECTS = 24  # That get a map of their own.
 
 
 def mean_maps(page: Page, survey: Survey) -> None:
@@ -24,7 +25,9 @@ def mean_maps(page: Page, survey: Survey) -> None:
     first = next(iter(results.values()))
     stacks = {f"sub-{label}": result.get_data() for label, result in results.items()}
     every = np.concatenate(list(stacks.values()))
-    panels = {count(len(every), "site"): every} | (stacks if len(stacks) > 1 else {})
+    panels = {count(len(every), "site"): every} | (
+        stacks if 1 < len(stacks) <= _MOST_SUBJECTS else {}
+    )
     means = {title: mean_of_known(maps, axis=0) for title, maps in panels.items()}
     mean = next(iter(means.values()))
     phase, amp = np.unravel_index(np.nanargmax(mean), mean.shape)
@@ -47,16 +50,18 @@ def surrogates(page: Page, survey: Survey) -> None:
         return
     first = next(iter(results.values()))
     table = stack({label: _best_cells(result) for label, result in results.items()})
-    n_found = (table["q_value"] <= survey.alpha).sum()
+    n_alone, n_found = (table[["p_value", "q_value"]] <= survey.alpha).sum()
     cells = np.concatenate([result.significant for result in results.values()])
     page.finding(
-        f"Coupling is above that of surrogates at {n_found} of "
-        f"{count(len(table), 'site')}.",
+        f"Coupling is above that of surrogates at {n_alone} of "
+        f"{count(len(table), 'site')}, and at {n_found} after correction for their "
+        "number.",
         draw_maps({"Significant cells": 100 * cells.mean(axis=0)}, first, "% of sites"),
         f"{first.settings['n_surrogates']} surrogates by "
         f"{first.settings['surrogate'].replace('_', ' ')}. Each map is corrected for "
-        f"its cells, at p ≤ {survey.alpha:g}. The count is also corrected for the false "
-        "discovery rate over a subject's sites.",
+        f"its cells, at p ≤ {survey.alpha:g}. The second count controls the false "
+        "discovery rate over a subject's sites, which a lone site passes only with "
+        f"{1 / survey.alpha:.0f} surrogates for each of them.",
     )
     page.keep("coupled_sites", table, "Each site's strongest cell")
     if not survey.is_group:
@@ -71,7 +76,7 @@ def fast_and_slow(page: Page, survey: Survey) -> None:
             "Coupling differs between the fastest and the slowest quarter of responses "
             f"{clusters_text(contrast.to_data_frame(), survey.alpha)}.",
             contrast.plot(show=False),
-            f"The absolute difference, averaged over all sites whatever their class, "
+            "The absolute difference, averaged over all sites whatever their class, "
             f"against {contrast.settings['n_permutations']} shuffles of the trials. "
             "Significant clusters are outlined.",
         )
@@ -108,8 +113,8 @@ def _alike(survey: Survey, name: str) -> dict[str, Any]:
     results = survey.each(name)
     if len({subject.window for subject in survey.subjects}) > 1:
         raise ValueError(
-            "The subjects were scored in different windows, as only some have trials or "
-            "targets. Choose subjects who are alike with --participant-label."
+            "The subjects were scored in different windows, as only some have trials "
+            "or targets. Choose subjects who are alike with --participant-label."
         )
     if results:
         check_same_grid([(r.phase_freqs, r.amp_freqs) for r in results.values()])

@@ -49,8 +49,8 @@ def decoders(page: Page, survey: Survey) -> None:
             figure = result.plot(show=False)
             page.keep(f"{name}_predictions", _with_one_score(result.to_data_frame()))
         page.finding(
-            f"{claim} {outcome}, with a {'mean ' * survey.is_group}balanced accuracy of "
-            f"{scores.mean():.2f}.",
+            f"{claim} {outcome}, with a {'mean ' * survey.is_group}balanced accuracy "
+            f"of {scores.mean():.2f}.",
             figure,
             caption,
         )

@@ -78,6 +78,6 @@ def _method(subject: SubjectResults, survey: Survey) -> str:
         return f"{text} There are no trials, so the continuous data are scored."
     tmin, tmax, anchor = subject.window
     return (
-        f"{text} Coupling and sharp waves are scored from {tmin:g} to {tmax:g} s around "
-        f"the {anchor}, which is time 0 in the figures. No later sample enters a filter."
+        f"{text} Coupling and sharp waves are scored from {tmin:g} to {tmax:g} s "
+        f"around the {anchor}. No later sample enters their filters."
     )

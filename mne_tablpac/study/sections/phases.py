@@ -33,8 +33,8 @@ def preferred_phases(page: Page, survey: Survey) -> None:
         page.finding(
             sentence(f"{when}, {band_text(band)} {listed(parts)}"),
             comparison.plot(show=False),
-            "Each site counts once. The slow wave peaks at 0° and has its trough at "
-            "180°. A response that is locked to the stimulus also makes a preference.",
+            "A response that is locked to the stimulus also makes a preference. The "
+            "p-values are not corrected for the number of bands and classes.",
         )
         page.keep(name, result.to_data_frame())
         page.keep(f"{name}_classes", tests)
@@ -68,9 +68,8 @@ def courses_by_class(page: Page, survey: Survey) -> None:
                 f"band {parts[1]}"
             ),
             figure,
-            "Windows of 0.5 s; power is relative to the first ones. This test exchanges "
-            "sites between the classes, so it rejects too often if neighbours share both "
-            "noise and a class.",
+            "Windows of 0.5 s; power is relative to the first ones. Classes differ "
+            "only if they do so both across sites and across runs of trials.",
         )
 
 

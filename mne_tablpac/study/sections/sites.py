@@ -9,6 +9,7 @@ from ..survey import CLASSES, Survey, stack
 from ..wording import count, listed
 
 _N_EXAMPLES = 2
+_VERBS = ("are", "is")
 
 
 def site_classes(page: Page, survey: Survey) -> None:
@@ -26,10 +27,10 @@ def site_classes(page: Page, survey: Survey) -> None:
         figure = plot_site_positions(
             every, sites["label"].to_numpy(), axes=None, show=False
         )
+    totals = [f"{n} {_VERBS[n == 1]} {label}" for label, n in counts.sum().items()]
     low, high = survey.config["sites"]["band"]
     page.finding(
-        f"Of {count(len(sites), 'site')}, "
-        f"{listed([f'{n} {label}' for label, n in counts.sum().items()])}.",
+        f"Of {count(len(sites), 'site')}, {listed(totals)}.",
         figure,
         f"Power at {low:g}–{high:g} Hz in the 0.4 s after the target tells its side or "
         "validity at a spatial site, and correlates with response time at a behavioral "
@@ -51,7 +52,7 @@ def _not_tested(results: dict[str, SiteLabels]) -> str:
         for test in ("location", "validity", "response_time")
         if any(result.settings[test] is None for result in results.values())
     ]
-    return f"Not tested, for want of a column: {listed(lacking)}." if lacking else ""
+    return f"Not tested, as no column varies: {listed(lacking)}." if lacking else ""
 
 
 def _examples(page: Page, result: SiteLabels) -> None:

@@ -9,7 +9,7 @@ from ...sharp_waves.intervals import find_peak
 from ...sharp_waves.waves import SharpWaves
 from ..page import Page
 from ..survey import Survey, stack
-from ..wording import band_text, count, sentence, sites_text
+from ..wording import band_text, count, listed, sentence, sites_text
 
 
 def wave_shapes(page: Page, survey: Survey) -> None:
@@ -31,6 +31,7 @@ def wave_shapes(page: Page, survey: Survey) -> None:
         return
     picks = chosen.groupby("subject", sort=False)["channel"].agg(list)
     intervals = np.concatenate([results[s].intervals(c) for s, c in picks.items()])
+    widths = pd.Series([results[s].mean_width(c) for s, c in picks.items()])
     peak = find_peak(intervals)
     timing = "too far apart to be timed"
     if not np.isnan(peak):
@@ -42,13 +43,13 @@ def wave_shapes(page: Page, survey: Survey) -> None:
         waves.plot_waveform(picks=picks.iloc[0], axes=panels[0], show=False)
     page.finding(
         sentence(
-            f"{sites_text(label)}, sharp waves come {chosen['rate'].mean():.2g} times a "
-            f"second, are about {1e3 * chosen['width'].median():.0f} ms wide, and are "
-            f"{timing}"
+            f"{sites_text(label)}, sharp waves come {chosen['rate'].mean():.2g} times "
+            f"a second, are about {1e3 * widths.median():.0f} ms wide, and "
+            f"are {timing}"
         ),
         figure,
-        "The detector keeps each site's sharpest troughs, so it finds some in noise too. "
-        "Whether they make the coupling is asked below.",
+        "The detector keeps each site's sharpest troughs, so it finds some in noise "
+        "too. Whether they make the coupling is asked below.",
     )
 
 
@@ -77,8 +78,8 @@ def wave_raster(page: Page, survey: Survey) -> None:
         f"{top['r']:.2f}), which {holds} after correction for the number of sites "
         f"(q = {top['q_value']:.2g}).",
         figure,
-        "The site was chosen for this correlation, which therefore looks larger than it "
-        "is.",
+        "The site was chosen for this correlation, which therefore looks larger than "
+        "it is.",
     )
 
 
@@ -90,11 +91,14 @@ def origins(page: Page, survey: Survey) -> None:
         table = stack({k: result.to_data_frame() for k, result in results.items()})
         counts = table["verdict"].value_counts()
         figure, caption = _evidence(results, table)
+        if survey.subjects[0].trials is not None:
+            most = survey.config["diagnosis"]["max_trials"]
+            caption += f" Verdicts rest on up to {most} trials."
         page.finding(
             sentence(
                 f"{band_text(band)} comes from a sharp waveform at "
-                f"{counts.get('waveform', 0)} of {count(len(table), 'site')} and from a "
-                f"nested oscillation at {counts.get('nested', 0)}; "
+                f"{counts.get('waveform', 0)} of {count(len(table), 'site')} and from "
+                f"a nested oscillation at {counts.get('nested', 0)}; "
                 f"{counts.get('undecided', 0)} have no coupling or are undecided"
             ),
             figure,
@@ -132,5 +136,5 @@ def _evidence(results: dict[str, Any], table: pd.DataFrame) -> tuple[Any, str]:
     figure, panels = make_panels(3 * len(best), None, n_columns=3)
     for site, row in zip(best.itertuples(), np.reshape(panels, (-1, 3)), strict=True):
         results[site.subject].plot(picks=[site.channel], axes=row, show=False)
-    reasons = [f"sub-{s.subject}, {s.channel}: {s.reason}" for s in best.itertuples()]
-    return figure, " ".join(["The most strongly coupled site of its kind.", *reasons])
+    names = listed([f"{s.channel} of sub-{s.subject}" for s in best.itertuples()])
+    return figure, f"The most strongly coupled site of its kind: {names}."

@@ -1,0 +1,127 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from mne_bids import BIDSPath
+
+import mne_tablpac
+from mne_tablpac import SiteClassifier, read_bids_epochs, run_study, stats
+from mne_tablpac.simulation import simulate_posner_dataset
+from mne_tablpac.study.analyses import ANALYSES
+from mne_tablpac.study.glossary import UNDESCRIBED
+from mne_tablpac.study.settings import ANALYSIS_NAMES
+
+
+def test_every_analysis_runs_but_those_of_states(finished):
+    _, summary, _ = finished
+    assert not summary.failures
+    assert tuple(ANALYSES) == ANALYSIS_NAMES
+    assert summary.computed["sub-01_task-posner"] == list(ANALYSES)
+    assert set(summary.skipped["sub-02_task-posner"]) == {"states", "state_decoding"}
+    assert summary.skipped["group_task-posner"] == {}
+    assert all(report.is_file() for report in summary.reports.values())
+
+
+def test_the_dataset_is_untouched(finished, simulated, tools):
+    assert tools.snapshot(simulated[0]) == finished[2]
+
+
+def test_what_was_planted_is_found(finished, simulated, tools):
+    output, truth = finished[0], simulated[1]
+    planted = pd.concat([one.sites.query("not bad") for one in truth.values()])
+    labels = tools.table(output, "siteLabels", "group")["label"]
+    assert list(labels) == list(planted["label"])
+    coupled = tools.table(output, "coupledSites", "group")["q_value"] <= 0.05
+    assert list(coupled) == list(labels != "neither")
+    verdicts = tools.table(output, "diagnosisTabl", "group")["verdict"]
+    assert list(verdicts == "waveform") == list(labels == "behavioral")
+    alone = "versus_label.isna() and versus_measure.isna()"
+    for name, measure, label, sign in [
+        ("behaviorClasses", "tabl", "behavioral", -1),
+        ("conditionClasses", "dh", "spatial", 1),
+    ]:
+        tests = tools.table(output, name, "group").query(alone)
+        test = tests.set_index(["measure", "label"]).loc[measure, label]
+        assert test["p_value"] < 0.01
+        assert np.sign(test["effect"]) == sign
+    contrast = tools.result(output, "conditionContrast", "group")
+    assert contrast.categories == ("contralateral", "ipsilateral")
+    assert contrast.significant[0, 2:].all()
+    assert (contrast.difference[0, 2:] > 0).all()
+
+
+def test_a_null_study_finds_nothing(tmp_path, output, tools, unrendered):
+    sites = {"n_spatial": 1, "n_behavioral": 1, "n_neither": 2, "n_bad": 0}
+    options = {"n_subjects": 1, "n_trials": 90, "sfreq": 400.0, "rest_duration": 0.0}
+    root = tmp_path / "null"
+    simulate_posner_dataset(root, **sites, **options, effect_size=0, random_state=1)
+    only = "surrogates", "site_labels", "behavior", "response_time_decoding"
+    summary = run_study(root, output, "participant", config=tools.config(*only))
+    text = summary.reports["sub-01_task-posner"].read_text(encoding="utf-8")
+    assert "of 4 sites, and at 0 after correction" in text
+    assert "4 are neither" in text
+    assert "TABL coupling shows no clear link to response time" in text
+    assert "no better than chance" in text
+
+
+def test_results_are_those_of_the_library(simulated, output, tools, no_findings):
+    only = "comodulogram", "site_labels", "behavior", "sharp_waves"
+    config = tools.config(*only, preparation={"notch": False})
+    options = {"participant_label": "01", "config": config, "block_size": 2}
+    run_study(simulated[0], output, "participant", **options)
+    path = BIDSPath(root=simulated[0], subject="01")
+    epochs = read_bids_epochs(path, event="cue", tmin=-2.5, tmax=3.5)["correct"]
+    window = {"tmin": -1, "tmax": 0, "anchor": "target_onset", "lookahead": False}
+    grid = config["coupling"] | window
+    expected = mne_tablpac.compute_comodulogram(epochs, **grid).get_data()
+    found = tools.result(output, "comodulogram").get_data()
+    np.testing.assert_allclose(found, expected, rtol=0.02, atol=1e-5)
+    shuffles = {"within": "recording", "random_state": 0}
+    expected = SiteClassifier(**config["sites"], **shuffles).fit(epochs).result_.table
+    found = tools.result(output, "siteLabels").table
+    assert list(found["reason"]) == list(expected["reason"])
+    for name in "spatial_q_value", "behavioral_q_value":
+        np.testing.assert_allclose(found[name], expected[name], rtol=0.02)
+    expected = stats.correlate_with_behavior(
+        epochs, bin_size=10, n_permutations=199, subject="01", **shuffles, **grid
+    )
+    found = tools.result(output, "behavior").r_values[:, :1]
+    np.testing.assert_allclose(found, expected.r_values, atol=0.02)
+    counts = mne_tablpac.SharpWaveDetector(**window).fit_transform(epochs).sum(axis=0)
+    found = tools.result(output, "sharpWaves").table["channel"].value_counts()
+    np.testing.assert_allclose(found.sort_index(), counts, atol=1)
+
+
+def test_the_block_size_changes_nothing(finished, simulated, output, tools, unrendered):
+    run_study(simulated[0], output, config=tools.config(), block_size=2)
+    tools.assert_same_tables(finished[0], output)
+
+
+def test_the_output_is_a_described_derivative(finished):
+    output = finished[0]
+    description = json.loads((output / "dataset_description.json").read_text())
+    assert description["DatasetType"] == "derivative"
+    assert description["GeneratedBy"][0]["Version"] == mne_tablpac.__version__
+    for fname in output.glob("[sg]*/**/*.tsv"):
+        form = r"(sub-0\d|group)_task-posner_desc-[A-Za-z0-9]+_stats.tsv"
+        assert re.fullmatch(form, fname.name)
+        sidecar = json.loads(fname.with_suffix(".json").read_text(encoding="utf-8"))
+        assert list(sidecar) == list(pd.read_csv(fname, sep="\t", nrows=0))
+        assert not [k for k, v in sidecar.items() if v["Description"] == UNDESCRIBED]
+    record = json.loads(next(output.glob("sub-01/*_provenance.json")).read_text())
+    assert record["Settings"]["statistics"]["n_surrogates"] == 99
+    assert record["Versions"]["numpy"] == np.__version__
+
+
+@pytest.mark.parametrize("name", ["sub-01_task-posner", "group_task-posner"])
+def test_reports_stand_alone_and_explain_each_figure(finished, name):
+    text = finished[1].reports[name].read_text(encoding="utf-8")
+    head, body = text.split("<body", 1)
+    markup = re.sub(r"(?s)(<script[^>]*>).*?</script>", r"\1", head) + body
+    assert not re.search(r"""(src=|<link[^>]*href=|url\()["']?(https?:)?//""", markup)
+    figures = re.findall(r'\.</p>\s*<img class="img-fluid', body)
+    assert len(figures) == body.count('<img class="img-fluid') >= 20
+    assert "What is and is not circular" in body
+    assert "comes from a sharp waveform at" in body

@@ -1,0 +1,97 @@
+import os
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+
+from mne_tablpac import run_study
+from mne_tablpac.study.workers import Failure, open_runner, run_calls
+
+SOME = ("response_time_contrast", "sharp_waves", "condition")
+
+
+@pytest.fixture(scope="module")
+def options(tools):
+    config = tools.config(*SOME, preparation={"reference": "average"})
+    return {"analysis_level": "participant", "config": config, "verbose": "warning"}
+
+
+@pytest.fixture(scope="module")
+def serial(simulated, tmp_path_factory, options):
+    output = tmp_path_factory.mktemp("serial")
+    assert not run_study(simulated[0], output, **options).failures
+    return output
+
+
+@pytest.fixture
+def cluster():
+    """A scheduler and two worker processes on this machine's loopback address."""
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    settings["scheduler_kwargs"] = {
+        "dashboard": False,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(n_workers=0, **settings) as local:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker"]
+        command += [local.scheduler_address, "--host", "127.0.0.1", "--nthreads", "1"]
+        command += [
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in "ab"]
+        try:
+            with distributed.Client(local, set_as_default=False) as client:
+                client.wait_for_workers(2, timeout=120)
+                yield client, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_dask_gives_the_serial_results_though_a_worker_is_killed(
+    simulated, output, serial, options, tools, cluster
+):
+    client, workers = cluster
+    ended, were_busy = threading.Event(), []
+
+    def kill_one_at_work():
+        while not ended.is_set():
+            started = any(output.glob(".cache/*/*-sites-*"))
+            if started and all(client.processing().values()):
+                workers[0].kill()
+                were_busy.append(True)
+                return
+            time.sleep(0.01)
+
+    killer = threading.Thread(target=kill_one_at_work)
+    killer.start()
+    try:
+        address = client.scheduler.address
+        summary = run_study(
+            simulated[0], output, scheduler=address, block_size=1, **options
+        )
+    finally:
+        ended.set()
+        killer.join()
+    assert were_busy
+    assert len(client.nthreads()) == 1
+    assert not summary.failures
+    tools.assert_same_tables(serial, output)
+
+
+def test_joblib_gives_the_serial_results(simulated, output, serial, options, tools):
+    run_study(simulated[0], output, n_jobs=2, block_size=3, **options)
+    tools.assert_same_tables(serial, output)
+
+
+def test_a_dead_process_is_a_failure_with_a_message():
+    with open_runner(2, None) as runner:
+        [outcome] = run_calls(runner, [(os._exit, 1)], "Dying")
+    assert isinstance(outcome, Failure)
+    assert "Run again to resume" in outcome.message
