@@ -23,20 +23,20 @@ def worst_difference(n_epochs: int, exponent: int) -> float:
 
 
 def worst_ratio_to_chance(n_epochs: int, exponent: int) -> float:
+    seconds = 60 // n_epochs
     x = simulate_noise(
         n_epochs=n_epochs,
         n_channels=100,
-        duration=60 / n_epochs,
+        duration=seconds + 4,
+        sfreq=400.0,
         exponent=exponent,
         random_state=0,
     ).get_data()
-    x[:, ::2] += 1000 * x.std()
     crossed = [(i, (i + shift) % 100) for i in range(100) for shift in (1, 2)]
-    own, chance = (
-        compute_comodulogram(x, sfreq=1000, pairs=pairs).get_data().mean(axis=0)
-        for pairs in (None, crossed)
-    )
-    return (own / chance).max()
+    chance = compute_comodulogram(x, sfreq=400, pairs=crossed, tmin=2, tmax=seconds + 2)
+    x[:, ::2] += 1000 * x.std()
+    found = compute_comodulogram(x[..., 800:-800], sfreq=400)
+    return (found.get_data().mean(axis=0) / chance.get_data().mean(axis=0)).max()
 
 
 def run() -> list[dict]:

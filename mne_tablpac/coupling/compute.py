@@ -10,6 +10,7 @@ from ..utils.checks import check_flag, check_memory
 from ..utils.log import Verbose, log_level
 from . import binning
 from .comodulogram import Comodulogram
+from .edges import edge_excess, warn_of_edges
 from .metrics import METRICS, Metric
 from .plan import CouplingPlan, plan_coupling
 
@@ -156,14 +157,16 @@ def _sums(
 
 
 def _pooled(plan: CouplingPlan, n_jobs: int | None) -> tuple[np.ndarray, ...]:
-    totals: list[Any] = [0.0] * len(plan.links)
-    binned_totals = totals.copy()
-    outputs = plan.map_blocks(lambda series: _sums(plan, series, True), n_jobs)
-    for _, link, (sums, binned) in outputs:
-        totals[link] += sums[0]
-        binned_totals[link] += binned[0]
-    binned = np.array(binned_totals)
-    return plan.value(np.array(totals)), binning.mean_phase(binned), binned
+    def add_up(series: Callable[[Metric], Any]) -> tuple[np.ndarray, ...]:
+        sums, binned = _sums(plan, series, True)
+        return sums[0], binned[0], edge_excess(plan, series(METRICS["mi"])[1])
+
+    totals: list[Any] = [(0.0, 0.0, 0.0)] * len(plan.links)
+    for _, link, parts in plan.map_blocks(add_up, n_jobs):
+        totals[link] = [a + b for a, b in zip(totals[link], parts, strict=True)]
+    sums, binned, excess = map(np.array, zip(*totals, strict=True))
+    warn_of_edges(plan, excess, binned)
+    return plan.value(sums), binning.mean_phase(binned), binned
 
 
 def _per_epoch(plan: CouplingPlan, n_jobs: int | None) -> tuple[np.ndarray, ...]:

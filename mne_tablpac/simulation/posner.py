@@ -75,7 +75,7 @@ class PosnerStudy(PosnerTruth):
         events = np.zeros((len(self.trials), 3), int)
         events[:, 0] = np.rint(self.trials["onset"] * self.raw.info["sfreq"])
         events[:, 2] = 1
-        return mne.Epochs(
+        epochs = mne.Epochs(
             self.raw,
             events,
             {"cue": 1},
@@ -86,6 +86,9 @@ class PosnerStudy(PosnerTruth):
             preload=True,
             verbose=False,
         )
+        # The metadata says the same, and MNE would copy them all for every trial that
+        # cross-validation takes.
+        return epochs.set_annotations(None)
 
 
 def simulate_posner(

@@ -34,10 +34,10 @@ def for_each_subject(value: Any, n_subjects: int, *, argument: str) -> list[Any]
         return list(value) if nested else [value]
     if value is None or isinstance(value, str):
         return [value] * n_subjects
-    if len(value) != n_subjects:
+    if np.isscalar(value) or len(value) != n_subjects:
         raise ValueError(
             f"With {n_subjects} subjects, {argument} must be one name for all, or a "
-            f"list with an item for each subject, got {len(value)} items."
+            "list with an item for each subject."
         )
     return list(value)
 

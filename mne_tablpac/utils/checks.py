@@ -92,6 +92,10 @@ def check_rng(random_state: RandomState) -> np.random.Generator:
     """Return a generator for a seed, a generator or a legacy RandomState."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31, size=4))
+    if not isinstance(
+        random_state, np.random.Generator | np.random.SeedSequence | None
+    ):
+        check_count("random_state", random_state, minimum=0)
     return np.random.default_rng(random_state)
 
 

@@ -60,15 +60,16 @@ def test_narrow_amplitude_wavelets_lose_the_coupling():
 @pytest.mark.parametrize("filters", ["wavelet", "fir", "hann"])
 @pytest.mark.parametrize("exponent", [1, 2, 3])
 def test_steep_noise_stays_at_chance_in_every_cell(exponent, filters):
-    """Chance is the same analysis with amplitude from another, independent channel."""
+    """Chance takes phase and amplitude from different channels, far from any edge."""
     x = simulate_noise(
-        n_epochs=30, n_channels=16, sfreq=500.0, exponent=exponent, random_state=3
+        n_channels=16, duration=8, sfreq=400.0, exponent=exponent, random_state=3
     ).get_data()
-    x[:, ::2] += 1000 * x.std()
-    options = {"sfreq": 500, "filters": filters}
+    options = {"sfreq": 400, "filters": filters}
     crossed = [(i, (i + shift) % 16) for i in range(16) for shift in (1, 2, 3, 4)]
-    chance = compute_comodulogram(x, pairs=crossed, **options).get_data().mean(axis=0)
-    ratios = compute_comodulogram(x, **options).get_data().mean(axis=0) / chance
+    chance = compute_comodulogram(x, pairs=crossed, tmin=3, tmax=5, **options)
+    x[:, ::2] += 1000 * x.std()
+    found = compute_comodulogram(x[..., 1200:2000], **options)
+    ratios = found.get_data().mean(axis=0) / chance.get_data().mean(axis=0)
     assert ratios.max() < 3  # A textbook Morlet gives 37 to 400.
     assert 0.85 < np.median(ratios) < 1.15
 
@@ -168,6 +169,16 @@ def test_pairs_take_phase_and_amplitude_from_different_channels(monkeypatch):
     values = result.get_data()[:, 1, 1]
     assert values[0] > 10 * values[1:].max()
     assert angle_between(result.preferred_phase()[0, 1, 1], np.pi) < 0.15
+
+
+def test_padding_that_makes_coupling_is_reported():
+    x = simulate_noise(n_epochs=100, duration=1, exponent=2, random_state=5).get_data()
+    starts = np.random.default_rng(5).uniform(0, 1, (100, 1, 1))
+    x += 200e-6 * np.sin(2 * np.pi * 60 * (starts + np.arange(1000) / 1000))
+    with pytest.warns(RuntimeWarning, match="edges of the data in '0'.*mains"):
+        whole = compute_comodulogram(x, sfreq=1000)
+    inside = compute_comodulogram(x, sfreq=1000, tmin=0.1, tmax=0.9)
+    assert whole.band_mean("dh") > 5 * inside.band_mean("dh")
 
 
 def test_short_epochs_warn_and_leave_no_holes():
