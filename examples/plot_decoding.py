@@ -36,8 +36,8 @@ speed.plot()
 # Predict new trials
 # ------------------
 # The factory gives the same decoder as an ordinary scikit-learn pipeline. Here it
-# learns from the first hundred of the trials used above, and predicts a later one.
+# learns from the first hundred of the trials used above, and predicts the rest.
 
 trials, labels = epochs[speed.selection], speed.labels
 pipeline = decoding.make_response_time_pipeline().fit(trials[:100], labels[:100])
-print(f"Predicted {pipeline.predict(trials[100])[0]}, and it was {labels[100]}")
+print(f"Accuracy on later trials: {pipeline.score(trials[100:], labels[100:]):.2f}")

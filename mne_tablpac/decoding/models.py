@@ -61,7 +61,7 @@ def principal_axes(
     products = centred @ centred.T if is_wide else centred.T @ centred
     squares, vectors = np.linalg.eigh(products)
     squares, vectors = squares[::-1], vectors[:, ::-1]
-    count = np.count_nonzero(squares > 1e-10 * max(squares[0], 0))
+    count = int(np.count_nonzero(squares > 1e-10 * max(squares[0], 0)))
     if share is not None and count:
         explained = np.cumsum(squares) / squares.sum()
         count = min(count, int(np.searchsorted(explained, share, side="right")) + 1)

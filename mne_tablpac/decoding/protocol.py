@@ -40,7 +40,7 @@ def build_pipeline(
     """
     if compare is None or isinstance(compare, bool | np.bool_):
         compare = [*_COMPARED, _COMPARED] if compare else []
-    mixes = {}
+    mixes: dict[frozenset[str], tuple[str, ...]] = {}
     for mix in [features, *([compare] if isinstance(compare, str) else compare)]:
         names = check_features(mix)
         mixes.setdefault(frozenset(names), names)

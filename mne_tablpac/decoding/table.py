@@ -107,7 +107,7 @@ def select_sites(
         if classifier.if_none_kept != "all":
             raise ValueError(f'{where}. Give the SiteClassifier if_none_kept="all".')
         warn(caveat := f"{where}, which use all sites instead.")
-    return kept | empty[:, np.newaxis], caveat
+    return kept | empty.reshape(-1, 1), caveat
 
 
 def take_epochs(source: Source, rows: np.ndarray) -> Source:

@@ -110,7 +110,7 @@ class StateContrast(Result):
             titles=[self._title()],
             label="t",
             marks=(self.narrow, self.overlap),
-            outlines=self.clusters[significant].any(axis=0, keepdims=True),
+            outlines=np.array([self.clusters[significant].any(axis=0)]),
             signed=True,
             axes=axes,
             show=show,
