@@ -11,12 +11,12 @@ from scipy.special import gammaincc
 
 from mne_tablpac import simulation
 from mne_tablpac.coupling.plan import plan_coupling
+from mne_tablpac.coupling.swaps import swap_sets
 from mne_tablpac.stats.shuffles import fdr
 from mne_tablpac.stats.surrogate_kinds import (
     Scheme,
     default_block,
     surrogate_maps,
-    swap_sets,
 )
 from mne_tablpac.stats.surrogate_scores import judge
 
@@ -47,6 +47,16 @@ def evoked(seed: int) -> np.ndarray:
     return noise(seed + 10**6, n_epochs=16, duration=1) + response
 
 
+def varying(seed: int, size: float, spread: float) -> np.ndarray:
+    """Return a slow wave and a broadband burst at 0.5 s, which share a gain."""
+    data = noise(seed, n_epochs=64, duration=1, exponent=2)
+    rng, times = np.random.default_rng([seed, 1]), np.arange(SFREQ) / SFREQ - 0.5
+    wave = np.exp(-((times / 0.1) ** 2)) * np.cos(2 * np.pi * 4 * times)
+    burst = 0.3 * np.exp(-((times / 0.05) ** 2)) * rng.standard_normal(data.shape)
+    gains = size * rng.lognormal(0, spread, (len(data), 1, 1))
+    return data / data.std() + gains * (wave + burst)
+
+
 steep = partial(noise, duration=1, exponent=3, offset=5e-3)
 few, many = partial(steep, n_epochs=24), partial(steep, n_epochs=300)
 long = partial(noise, n_epochs=1, duration=20)
@@ -64,6 +74,14 @@ SCENARIOS: list[tuple[str, str, Callable[[int], np.ndarray], dict]] = [
     ("300 epochs, steep noise", "trial_swap", many, FEW_CELLS),
     ("300 epochs, steep noise (warns)", "phase_noise", many, FEW_CELLS),
     ("300 epochs, steep noise, 0.1–0.9 s", "phase_noise", many, FEW_CELLS | INSIDE),
+    *(
+        (name, "trial_swap", partial(varying, size=size, spread=spread), FEW_CELLS)
+        for name, size, spread in [
+            ("64 epochs, strong response of fixed size", 1.5, 0.0),
+            ("64 epochs, weak response of varying size", 0.5, 0.5),
+            ("64 epochs, strong response of varying size", 1.5, 0.5),
+        ]
+    ),
 ]
 
 
@@ -82,15 +100,15 @@ def smallest_p_values(
     return [*(verdict.p_values.min() for verdict in verdicts), np.nanmin(by_gamma)]
 
 
+def false_positives(index: int) -> dict:
+    name, kind, simulate, options = SCENARIOS[index]
+    seeds = range(index * N_STUDIES, (index + 1) * N_STUDIES)
+    p_values = [smallest_p_values(simulate(s), kind, s, options) for s in seeds]
+    rates = (100 * np.mean(np.less_equal(p_values, 0.05), axis=0)).round(1)
+    columns = "Maximum (%)", "Cluster (%)", "FDR (%)", "FDR of gamma fits (%)"
+    row = {"Null study": name, "Surrogate": kind}
+    return row | dict(zip(columns, rates, strict=True))
+
+
 def run() -> list[dict]:
-    rows = []
-    for index, (name, kind, simulate, options) in enumerate(SCENARIOS):
-        seeds = range(index * N_STUDIES, (index + 1) * N_STUDIES)
-        p_values = [smallest_p_values(simulate(s), kind, s, options) for s in seeds]
-        rates = (100 * np.mean(np.less_equal(p_values, 0.05), axis=0)).round(1)
-        columns = "Maximum (%)", "Cluster (%)", "FDR (%)", "FDR of gamma fits (%)"
-        rows.append(
-            {"Null study": name, "Surrogate": kind}
-            | dict(zip(columns, rates, strict=True))
-        )
-    return rows
+    return [false_positives(index) for index in range(len(SCENARIOS))]

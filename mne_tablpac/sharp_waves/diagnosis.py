@@ -34,6 +34,9 @@ def diagnose_coupling(
     phase is read there, and the coupling is measured again without the sharp waves. A
     repeated shape has the same fast phase at every peak, and an oscillation has any.
 
+    With 8 epochs or more, the coupling must also exceed that of swapped trials.
+    Otherwise it may be a stimulus-locked response, and the verdict is "undecided".
+
     Parameters
     ----------
     inst : Raw | Epochs | list of Epochs | ndarray
@@ -45,7 +48,7 @@ def diagnose_coupling(
         The level at which a channel has coupling to explain. It is corrected for the
         band's cells, and not for the number of channels.
     n_surrogates : int
-        The number of time-shifted surrogates in that test.
+        The number of surrogates in that test: time shifts, and as many trial swaps.
     n_jobs : int | None
         The number of threads.
     random_state : int | numpy.random.Generator | None
@@ -131,6 +134,7 @@ def _examine(
         amp_freq=fast_freq,
         coupling=float(cell.value),
         p_value=float(cell.p_value),
+        p_trial_swap=float(cell.p_trial_swap),
         n_peaks=len(peaks.fast_phases),
         phase_consistency=peaks.consistency(),
         coupled_consistency=coupled,

@@ -62,7 +62,10 @@ class CouplingDiagnosis(Result):
             ``phase_freq``, ``amp_freq``, ``coupling``
                 The examined cell in Hz, and the metric there.
             ``p_value``
-                That of coupling anywhere in the band.
+                That of coupling anywhere in the band, against time shifts.
+            ``p_trial_swap``
+                That of the same coupling against swapped trials. NaN if there is none,
+                or with under 8 epochs.
             ``n_peaks``, ``phase_consistency``
                 The fast envelope's largest peaks, and the mean resultant length of the
                 fast band's own phase at them: 0 for any phase, 1 for always the same.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..coupling.plan import CouplingPlan, Piece
+from ..coupling.swaps import swap_sets, swapped_sums
 from .envelope import context_samples
 from .rule import Rule
 from .thresholds import fit_rule
@@ -14,6 +15,7 @@ from .troughs import POSITION, ROW
 
 _SEGMENT_SECONDS = 2.0
 _N_SHIFTS = 16  # For each segment. Surrogates are random choices among them.
+_FEWEST_TO_SWAP = 8  # Epochs.
 _DROPPED_SECONDS = 0.1, 0.25  # One slow cycle around each wave, within these limits.
 _N_CONTROLS = 5
 _MIN_DURATION = (
@@ -28,6 +30,7 @@ class Cell(NamedTuple):
     amp: int
     value: float
     p_value: float  # For the whole band.
+    p_trial_swap: float  # NaN if it was not tested.
 
 
 class Removal(NamedTuple):
@@ -48,8 +51,51 @@ def find_cell(
 ) -> Cell:
     """Test a band for coupling, and return its largest significant cell.
 
-    Short segments are each shifted by their own lag. Unlike one shift of the whole
-    signal, that breaks the coupling of a strictly periodic signal too.
+    Shifts take a stimulus-locked response for coupling. So where there are enough
+    epochs, a cell must pass a trial swap too.
+    """
+    values = _shifted_maps(plan, n_surrogates, rng)
+    if not (finite := np.isfinite(values).all(axis=0))[mask].any():
+        phase, amp = np.argwhere(mask)[0]
+        return Cell(phase, amp, np.nan, np.nan, np.nan)
+    mask = mask & finite
+    p_values, p_swap = _corrected_p(values[:, mask]), np.nan
+    passed = p_values <= max(alpha, p_values.min())
+    if p_values.min() <= alpha and plan.signals.n_epochs >= _FEWEST_TO_SWAP:
+        swapped = _corrected_p(_swapped_maps(plan, n_surrogates, rng)[:, mask])
+        if (p_swap := swapped[passed].min()) <= alpha:
+            passed &= swapped <= alpha
+    phase, amp = np.argwhere(mask)[np.where(passed, values[0, mask], -np.inf).argmax()]
+    return Cell(phase, amp, values[0, phase, amp], p_values.min(), p_swap)
+
+
+def _corrected_p(values: np.ndarray) -> np.ndarray:
+    """Test the first row of (1 + surrogates, cells) by the largest standard score."""
+    spread = values.std(axis=0)
+    scores = (values - values.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+    scores = np.nan_to_num(scores, nan=-np.inf)
+    return (scores.max(axis=1, keepdims=True) >= scores[0]).mean(axis=0)
+
+
+def _swapped_maps(
+    plan: CouplingPlan, n_surrogates: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the observed map, and then those with phases from other trials."""
+    durations, totals = plan.signals.durations, np.zeros(1)
+    for sums in swapped_sums(plan, swap_sets(durations, np.zeros(len(durations)))):
+        trials = np.arange(len(sums))
+        orders = rng.permuted(np.tile(trials, (n_surrogates + 1, 1)), axis=1)
+        totals = totals + _add_chosen(sums, (orders - trials) % len(trials))
+    return plan.value(totals)
+
+
+def _shifted_maps(
+    plan: CouplingPlan, n_surrogates: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the observed map, and then those with each segment shifted by its own lag.
+
+    Unlike one shift of the whole signal, that breaks the coupling of a strictly
+    periodic signal too.
     """
     seconds = max(_SEGMENT_SECONDS, 4 / plan.grid.phase_freqs.min())
     totals = np.zeros(1)
@@ -60,21 +106,16 @@ def find_cell(
         sums = np.array(
             [plan.add_up(_roll(slow, lag), fast, pool=False) for lag in lags]
         )
-        choices = rng.integers(_N_SHIFTS, size=(n_surrogates + 1, 1, len(slow)))
-        choices[0] = 0
-        chosen = (choices == np.arange(_N_SHIFTS)[:, np.newaxis]).astype(sums.dtype)
-        totals = totals + np.tensordot(chosen, sums, axes=2)
-    values = plan.value(totals)
-    cells = np.argwhere(mask & np.isfinite(values).all(axis=0))
-    if not len(cells):
-        phase, amp = np.argwhere(mask)[0]
-        return Cell(phase, amp, np.nan, np.nan)
-    values = values[:, cells[:, 0], cells[:, 1]]
-    spread = values.std(axis=0)
-    scores = (values - values.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
-    p_values = (scores.max(axis=1, keepdims=True) >= scores[0]).mean(axis=0)
-    best = np.where(p_values <= max(alpha, p_values.min()), values[0], -np.inf).argmax()
-    return Cell(cells[best, 0], cells[best, 1], values[0, best], p_values.min())
+        choices = rng.integers(_N_SHIFTS, size=(n_surrogates + 1, len(slow)))
+        totals = totals + _add_chosen(sums, choices)
+    return plan.value(totals)
+
+
+def _add_chosen(sums: np.ndarray, choices: np.ndarray) -> np.ndarray:
+    """Add sums (lags, rows, ...) at each row's chosen lag; at lag 0 the first time."""
+    chosen = choices[:, np.newaxis] == np.arange(len(sums))[:, np.newaxis]
+    chosen[0] = np.arange(len(sums))[:, np.newaxis] == 0
+    return np.tensordot(chosen.astype(sums.dtype), sums, axes=2)
 
 
 def narrow_to(plan: CouplingPlan, cell: Cell) -> CouplingPlan:

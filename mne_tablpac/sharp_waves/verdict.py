@@ -20,6 +20,7 @@ class Evidence:
     amp_freq: float
     coupling: float
     p_value: float
+    p_trial_swap: float
     n_peaks: int
     phase_consistency: float
     coupled_consistency: float
@@ -47,6 +48,11 @@ def judge(evidence: Evidence, alpha: float) -> tuple[str, str]:
     if evidence.p_value > alpha:
         return "undecided", (
             f"There is no significant coupling to explain (p = {evidence.p_value:.2g})."
+        )
+    if evidence.p_trial_swap > alpha:
+        return "undecided", (
+            "The coupling may be stimulus-locked: it is not clearly weaker with phase "
+            f"and amplitude from different trials (p = {evidence.p_trial_swap:.2g})."
         )
     if signs := _signs_of_shape(evidence):
         if evidence.lower_harmonics < _EMPTY_GAP:

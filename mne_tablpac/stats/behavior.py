@@ -67,8 +67,8 @@ def correlate_with_behavior(
     hemisphere : str | dict | list | None
         See :func:`compare_conditions`.
     within : str | array-like | list | None
-        Each epoch's run or block, which shuffles then never leave. Use it when both
-        signal and behaviour may drift.
+        Each epoch's run or block, which shuffles then never leave. The correlation is
+        then the one inside the blocks. Use it when signal and behaviour may drift.
     n_permutations : int
         The number of shuffles, which a subject's sites share. A lone site can pass the
         correction over sites only if there are at least ``sites / alpha``.
@@ -112,6 +112,7 @@ def correlate_with_behavior(
                 BehaviorCorrelation(
                     **one.fields(settings, line_up.orders, line_up.behavior),
                     _r=np.array(r),
+                    _n_blocks=line_up.count_blocks(),
                     _points=_as_objects(points),
                 )
             )
@@ -165,7 +166,8 @@ def compare_conditions(
     tail : 0 | 1 | -1
         Test for any difference, or only for a higher (1) or lower (-1) first condition.
     within : str | array-like | list | None
-        Each epoch's run or block, which shuffles then never leave.
+        Each epoch's run or block, which shuffles then never leave. The values are then
+        net of the differences between blocks.
     n_permutations : int
         The number of shuffles, which a subject's sites share. A lone site can pass the
         correction over sites only if there are at least ``sites / alpha``.
@@ -200,14 +202,14 @@ def compare_conditions(
             settings, outputs = measure_sites(
                 one, bands, kinds, own, n_pooled, work, n_jobs
             )
-            values, scores, p_welch = (np.array(output) for output in outputs)
+            values, counts, scores, p_welch = map(np.array, outputs)
             settings |= rules | shuffle_settings(one, n_permutations)
             settings["categories"] = pair.names
             parts.append(
                 ConditionContrast(
                     **one.fields(settings, *pair.groups),
                     values=values,
-                    n_trials=pair.sizes(),
+                    n_trials=counts[:, 0],
                     _scores=scores,
                     _p_welch=p_welch,
                 )
@@ -223,12 +225,13 @@ def _contrast(
     sums: np.ndarray,
     value: Callable[[np.ndarray], np.ndarray],
     is_coupling: bool,
-) -> tuple[np.ndarray, np.ndarray, float]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     if pool:
         return *pair.compare(site, sums, value, biased=is_coupling), np.nan
     singles = value(sums)
-    means, scores = pair.compare(site, as_sums(singles), mean_of_sums, biased=False)
-    return means, scores, pair.welch_p(site, singles, tail)
+    means, counts, z = pair.compare(site, as_sums(singles), mean_of_sums, biased=False)
+    p_welch = np.nan if np.isnan(means).any() else pair.welch_p(site, singles, tail)
+    return means, counts, z, p_welch
 
 
 def _as_objects(points: list[list[np.ndarray]]) -> np.ndarray:

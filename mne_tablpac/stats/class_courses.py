@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..utils.results import Result
+from .class_pairs import pair_classes, warn_of_no_pair
 from .clusters import paired_cluster_test, two_sample_cluster_test
-from .shuffles import draw_orders, draw_signs
+from .shuffles import draw_orders, draw_signs, level_blocks
 from .time_results import (
     CLUSTER_COLUMNS,
     N_PARTS,
@@ -62,7 +63,8 @@ class TimeCourseComparison(Result):
             any; ``tmin`` and ``tmax``, the centres of the first and last window (s);
             ``mass``, the sum of t or z; and ``p_value``, corrected over time. For a
             :class:`TimeCourse`, ``p_sites`` comes from exchanging sites alone, and is
-            too small if they share noise.
+            too small if they share noise. Classes are subtracted inside each subject
+            that has both. Two that cannot be compared have one row of NaN.
         """
         return self._table.copy()
 
@@ -109,7 +111,7 @@ class TimeCourseComparison(Result):
         )
 
     def _summary(self) -> dict[str, str]:
-        smallest = self._table["p_value"].to_numpy(float).min(initial=1.0)
+        smallest = self._table["p_value"].dropna().to_numpy(float).min(initial=1.0)
         return time_summary(self.settings, self.times) | {
             "classes": ", ".join(map(str, self.classes)),
             "smallest p": f"{smallest:.3g}",
@@ -174,14 +176,15 @@ def _between_classes(
     return [
         [a, b, *row]
         for a, b in itertools.combinations(testable, 2)
-        for row in _test_pair(result, members[a], members[b], n_permutations, rng)
+        for row in _test_pair(
+            result, {a: members[a], b: members[b]}, n_permutations, rng
+        )
     ]
 
 
 def _test_pair(
     result: TimeCourse,
-    first: np.ndarray,
-    second: np.ndarray,
+    members: dict[Any, np.ndarray],
     n_permutations: int,
     rng: np.random.Generator,
 ) -> list[list[float]]:
@@ -190,15 +193,19 @@ def _test_pair(
     Noise that one class's sites share makes them differ from the other class all
     together. It changes from trial to trial, where a true difference does not.
     """
+    pair = pair_classes(result.subjects, *members.values())
+    if min(sum(map(len, sites)) for sites in pair) < 2:
+        warn_of_no_pair(*members)
+        return [[np.nan] * (len(CLUSTER_COLUMNS) + 1)]
+    first, second = map(np.concatenate, pair)
     sites = np.r_[first, second]
     in_first = np.arange(len(sites)) < len(first)
     subjects = [result.subjects[site] for site in sites]
     shuffled = in_first[draw_orders(rng, n_permutations, len(sites), subjects)]
-    by_site = two_sample_cluster_test(result.values[sites], in_first, shuffled)
-    parts = result._pseudo_values
+    curves = level_blocks(result.values[sites], subjects)
+    by_site = two_sample_cluster_test(curves, in_first, shuffled)
     by_trial = paired_cluster_test(
-        parts[first].mean(axis=0) - parts[second].mean(axis=0),
-        draw_signs(rng, n_permutations, N_PARTS),
+        pair.difference(result._pseudo_values), draw_signs(rng, n_permutations, N_PARTS)
     )
     support = np.where(by_site.statistic * by_trial.statistic > 0, by_trial.p_map(), 1)
     rows = cluster_rows(by_site, result.times)
@@ -211,11 +218,19 @@ def _test_pair(
 def _between_conditions(
     result: TimeCourseContrast, members: dict[Any, np.ndarray]
 ) -> list[list[Any]]:
-    means = {name: mean_of_valid(result._scores[s]) for name, s in members.items()}
-    scores = {(name, None): mean for name, mean in means.items()}
-    scores |= {(a, b): means[a] - means[b] for a, b in itertools.combinations(means, 2)}
-    return [
-        [*names, *row]
-        for names, score in scores.items()
-        for row in cluster_rows(cluster_scores(z_scores(score)), result.times)
+    def clusters(scores: np.ndarray) -> list[list[float]]:
+        return cluster_rows(cluster_scores(z_scores(scores)), result.times)
+
+    rows = [
+        [name, None, *row]
+        for name, sites in members.items()
+        for row in clusters(mean_of_valid(result._scores[sites]))
     ]
+    for a, b in itertools.combinations(members, 2):
+        pair = pair_classes(result.subjects, members[a], members[b])
+        if pair.firsts:
+            rows += [[a, b, *row] for row in clusters(pair.difference(result._scores))]
+        else:
+            warn_of_no_pair(a, b)
+            rows.append([a, b, *[np.nan] * len(CLUSTER_COLUMNS)])
+    return rows

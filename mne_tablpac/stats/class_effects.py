@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..utils.results import Result
+from .class_pairs import ClassPair, pair_classes, warn_of_no_pair
 from .effects import ConditionContrast, SiteEffects, shuffled_p
 from .trial_pairs import mean_of_valid
 
@@ -44,7 +45,8 @@ class EffectComparison(Result):
         """Return a row for each test.
 
         Each class is tested against 0 and against every other, and within a class each
-        band's coupling against every other band's.
+        band's coupling against every other band's. Classes are subtracted inside each
+        subject that has both. If none has, that row has no sites, and is NaN.
 
         Returns
         -------
@@ -107,13 +109,21 @@ def compare_effects(
         return effects[members[label], result.measures.index(measure)]
 
     rows = []
+    unpaired: dict[tuple[Any, Any], None] = {}
     for measure in result.measures:
         for label in members:
             test = _against_zero(of(measure, label), skewed)
             rows.append({"measure": measure, "label": label} | test)
         for a, b in itertools.combinations(members, 2):
-            test = _between(of(measure, a), of(measure, b))
+            own = effects[:, result.measures.index(measure)]
+            sites = (s[~np.isnan(own[s, 0])] for s in (members[a], members[b]))
+            pair = pair_classes(result.subjects, *sites)
+            if not pair.firsts:
+                unpaired[a, b] = None
+            test = _between(own, pair)
             rows.append({"measure": measure, "label": a, "versus_label": b} | test)
+    for a, b in unpaired:
+        warn_of_no_pair(a, b)
     for a, b in itertools.combinations(settings["bands"], 2):
         for label in members:
             test = _against_zero(of(a, label) - of(b, label), skewed)
@@ -149,17 +159,21 @@ def _against_zero(effects: np.ndarray, skewed: bool) -> dict[str, float]:
     return row
 
 
-def _between(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+def _between(effects: np.ndarray, pair: ClassPair) -> dict[str, float]:
     from scipy.stats import mannwhitneyu, ttest_ind  # Slow to import.
 
-    first, second = _measured(first), _measured(second)
-    difference = mean_of_valid(first) - mean_of_valid(second)
+    if not pair.firsts:
+        return {"n_sites": 0}
+    difference, observed = pair.difference(effects), effects[:, 0].copy()
+    for first, second in zip(*pair, strict=True):
+        middle = (observed[first].mean() + observed[second].mean()) / 2
+        observed[np.r_[first, second]] -= middle
+    a, b = (observed[np.concatenate(sites)] for sites in pair)
     row = {
-        "n_sites": len(first) + len(second),
+        "n_sites": len(a) + len(b),
         "effect": difference[0],
         "p_value": shuffled_p(difference),
     }
-    a, b = first[:, 0], second[:, 0]
     if min(len(a), len(b)) > 1 and min(np.ptp(a), np.ptp(b)) > 1e-9:
         row["p_t_test"] = ttest_ind(a, b, equal_var=False).pvalue
         row["p_rank_sum"] = mannwhitneyu(a, b).pvalue

@@ -33,6 +33,10 @@ def compare_sites(
     sites, not about others that might have been recorded. The tests of Chacko et al.
     (2018), which take sites as independent, stand beside it.
 
+    Effects and time courses are subtracted between classes inside each subject that has
+    both, since subjects differ in their trials. If none has both, the difference is
+    NaN, with a warning.
+
     A :class:`TimeCourse` has no labels of trials to shuffle. Two classes then differ
     only if they do so both among exchanges of sites and across runs of trials: see
     :doc:`/methods/time_courses`.

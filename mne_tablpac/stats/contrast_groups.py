@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..coupling.swaps import SAME_LENGTH
 from ..inputs.signals import Signals
 from ..utils.checks import quote, suggest
-from ..utils.log import logger
+from ..utils.log import logger, warn
 from .shuffles import draw_orders
-from .site_maps import SAME_LENGTH
 
 FIRST, SECOND, NEITHER = 0, 1, 2
 QUARTILES = "lowest quartile", "highest quartile"
@@ -26,6 +26,7 @@ class Groups(NamedTuple):
     labels: np.ndarray  # (1 + shuffles, trials) of FIRST, SECOND or NEITHER
     n_missing: int
     fingerprint: int  # Equal for equal shuffles.
+    strata: np.ndarray  # For each of the trials, the set that it is shuffled within.
 
 
 def draw_groups(
@@ -65,7 +66,33 @@ def draw_groups(
     strata = _strata(signals, within, trials, labels)
     orders = draw_orders(rng, n_permutations, len(trials), strata)
     labels = np.vstack([labels, labels[orders]]).astype(np.int8)
-    return Groups(names, continuous, trials, labels, n_missing, zlib.crc32(orders.data))
+    fingerprint = zlib.crc32(orders.data)
+    return Groups(names, continuous, trials, labels, n_missing, fingerprint, strata)
+
+
+def is_flat(sums: np.ndarray) -> np.ndarray:
+    """Mark the trials whose sums (trials, ...) hold nothing."""
+    return ~sums.reshape(len(sums), -1).any(axis=1)
+
+
+def flat_in_one_group(ch_name: str, flat: np.ndarray, labels: np.ndarray) -> bool:
+    """Tell, with a warning, if ``flat`` trials split less evenly than 95% of shuffles.
+
+    ``labels`` is (1 + shuffles, trials). Such shuffles are unlike the true groups in
+    their amounts of data, and so in bias and variance.
+    """
+    among = labels[:, flat]
+    excess = (among == FIRST).sum(axis=1) - (among == SECOND).sum(axis=1)
+    distance = np.abs(excess - excess.mean())
+    # A few flat trials change the bias by too little to matter.
+    matters = distance[0] > 0.02 * np.bincount(labels[0])[:2].min()
+    if uneven := bool(matters and np.mean(distance >= distance[0]) < 0.05):
+        warn(
+            f"{ch_name!r} is left out of the contrast: it is flat, or has no value, in "
+            "more trials of one group than chance allows, which could pass for an "
+            "effect. Drop those epochs to test it."
+        )
+    return uneven
 
 
 def _is_continuous(values: pd.Series) -> bool:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..coupling.plan import CouplingPlan
-from ..utils.log import warn
-from .contrast_groups import FIRST, SECOND, Groups
+from .contrast_groups import FIRST, SECOND, Groups, flat_in_one_group, is_flat
 from .pooling import pool_rows
 
 _CHUNK = 768  # Shuffles whose sums for one phase band stay near the cache.
@@ -20,12 +19,7 @@ def difference_maps(plan: CouplingPlan, groups: Groups) -> np.ndarray:
     if len(groups.trials) < len(sums):
         sums = sums[groups.trials]
     maps = np.full((len(groups.labels), *plan.grid.shape), np.nan)
-    if _flat_in_one_group(sums, groups.labels):
-        warn(
-            f"{plan.ch_names[0]!r} is left out of the contrast: it is flat in more "
-            "trials of one group than chance allows, and less data means more bias. "
-            "Drop those epochs to test it."
-        )
+    if flat_in_one_group(plan.ch_names[0], is_flat(sums), groups.labels):
         return maps
     for start in range(0, len(maps), _CHUNK):
         rows = slice(start, start + _CHUNK)
@@ -53,13 +47,3 @@ def _pool_both(
     if first.shape[1] <= second.shape[1]:
         return (pooled := pool_rows(sums, first)), whole - pooled
     return whole - (pooled := pool_rows(sums, second)), pooled
-
-
-def _flat_in_one_group(sums: np.ndarray, labels: np.ndarray) -> bool:
-    """Tell whether flat trials split more unevenly than in 95% of the shuffles."""
-    flat = labels[:, ~sums.any(axis=(1, 2, 3))]
-    excess = (flat == FIRST).sum(axis=1) - (flat == SECOND).sum(axis=1)
-    distance = np.abs(excess - excess.mean())
-    # A few flat trials change the bias by too little to matter.
-    matters = distance[0] > 0.02 * np.bincount(labels[0])[:2].min()
-    return bool(matters and np.mean(distance >= distance[0]) < 0.05)

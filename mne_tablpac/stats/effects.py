@@ -90,8 +90,9 @@ class BehaviorCorrelation(SiteEffects):
 
     _r: np.ndarray  # (sites, measures, 1 + shuffles)
     _points: np.ndarray  # (sites, measures) of arrays (2, points)
+    _n_blocks: np.ndarray  # (sites,): the means that were taken from the points
 
-    _PER_SITE = ("_r", "_points")
+    _PER_SITE = ("_r", "_points", "_n_blocks")
 
     @property
     def r_values(self) -> np.ndarray:
@@ -111,7 +112,7 @@ class BehaviorCorrelation(SiteEffects):
         """
         r = self.r_values
         n_points = np.reshape([p.shape[1] for p in self._points.flat], r.shape)
-        freedom = np.maximum(n_points - 2, 1)
+        freedom = np.maximum(n_points - 1 - self._n_blocks[:, np.newaxis], 1)
         t = np.abs(r) * np.sqrt(freedom / np.maximum(1 - r**2, 1e-15))
         columns = {"n_points": n_points, "r": r, "fisher_z": self._effects()[..., 0]}
         return self._table(columns, 2 * stdtr(freedom, -t))
@@ -125,6 +126,8 @@ class BehaviorCorrelation(SiteEffects):
         show: bool = True,
     ) -> "Figure":
         """Draw each site's trials, or bins, against behaviour.
+
+        With ``within``, every block is first moved to the mean of all, on both axes.
 
         Parameters
         ----------
@@ -170,9 +173,10 @@ class ConditionContrast(SiteEffects):
         Each site's subject and channel.
     values : ndarray, shape (sites, measures, 2)
         The values of ``settings["categories"]``. The pooled coupling of the one with
-        more trials is raised by the bias that the other has from having fewer.
+        more trials is raised by the bias that the other has from having fewer. With
+        ``within``, both are net of the differences between blocks.
     n_trials : ndarray, shape (sites, 2)
-        The number of trials in each condition.
+        The number of trials in each condition, without flat ones.
     settings : dict
         Every option that the result was computed with.
     """

@@ -12,7 +12,7 @@ from ..utils.log import Verbose, log_level, warn
 from .clusters import Clusters, paired_cluster_test, two_sample_cluster_test
 from .locked_result import LockedPowerContrast
 from .locked_trials import Trials, check_same_axes, collect_trials, read_categories
-from .shuffles import check_permutations, draw_orders, draw_signs
+from .shuffles import check_permutations, draw_orders, draw_signs, level_blocks
 from .subjects import as_subjects
 
 _LEAK_SHARE = 0.25
@@ -52,6 +52,7 @@ def compare_locked_power(
         The first and second value of ``by``. None takes its two values in sorted order.
     within : str | array-like | None
         For one subject, each trial's run or block, which shuffles then never leave.
+        The means and t-values are then net of the differences between blocks.
     relative : bool
         If False, compare power itself. If True, first divide each trial's bands by
         their own means, so that only the modulation over the cycle is compared.
@@ -91,6 +92,9 @@ def compare_locked_power(
         means, waves, counts, flipped, leaks = [], [], [], [], []
         for plan, label in zip(plans, labels, strict=True):
             trials = collect_trials(plan, label, relative, n_jobs)
+            if runs is not None:
+                levelled = level_blocks(trials.maps, runs.iloc[trials.epochs])
+                trials = trials._replace(maps=levelled)
             halves = trials.maps[trials.in_first], trials.maps[~trials.in_first]
             means.append([half.mean(axis=0) for half in halves])
             counts.append([len(half) for half in halves])

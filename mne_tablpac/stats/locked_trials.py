@@ -8,8 +8,11 @@ from ..coupling.locked import NO_EVENTS
 from ..coupling.locked_events import LockedSums, LockingPlan
 from ..utils.checks import check_rng, quote
 from ..utils.log import logger, warn
-from .contrast_groups import FIRST, MIN_TRIALS, NEITHER, draw_groups
+from .contrast_groups import FIRST, MIN_TRIALS, NEITHER, draw_groups, flat_in_one_group
+from .shuffles import draw_orders
 from .subjects import for_each_subject
+
+_N_FLAT_SHUFFLES = 999
 
 
 class Trials(NamedTuple):
@@ -66,16 +69,20 @@ def collect_trials(
     maps, wave = np.zeros((n_epochs, plan.grid.shape[1], n_lags)), np.zeros(n_lags)
     n_channels, slow_power = np.zeros(n_epochs), np.zeros(n_epochs)
     leaks, flipped, empty = np.zeros(maps.shape[:2]), [], []
+    n_kept = 0
     channels = plan.map_channels(lambda sums: sums, n_jobs)
     for name, sums in zip(plan.signals.ch_names, channels, strict=True):
         used = chosen & (sums.counts > 0)
         if not used.any():
             empty.append(name)
             continue
+        if _unbalances(plan, name, sums, labels):
+            continue
         maps[used] += _changes(sums, used, relative)
         slow_power[used] += sums.slow_power[used] / sums.slow_power[used].mean()
         leaks[used] += _leaks(plan, sums, used)
         n_channels += used
+        n_kept += 1
         total = sums.wave[used].sum(axis=0)
         wave += total / np.abs(total).max()
         flipped += [name] * sums.flipped
@@ -95,8 +102,19 @@ def collect_trials(
     maps = maps[used] / n_channels[used, np.newaxis, np.newaxis]
     leaks = leaks[used] / n_channels[used, np.newaxis]
     leak = leaks[in_first].mean(axis=0) - leaks[~in_first].mean(axis=0)
-    wave /= len(plan.signals.picks) - len(empty)
+    wave /= n_kept
     return Trials(maps, np.flatnonzero(used), in_first, wave, flipped, leak)
+
+
+def _unbalances(
+    plan: LockingPlan, name: str, sums: LockedSums, labels: np.ndarray | None
+) -> bool:
+    """Tell whether a channel's flat trials give the groups different channels."""
+    flat = ~(sums.slow_power > 0)
+    if labels is None or len(plan.signals.picks) == 1 or not flat.any():
+        return False
+    orders = draw_orders(check_rng(0), _N_FLAT_SHUFFLES, len(labels))
+    return flat_in_one_group(name, flat, np.vstack([labels, labels[orders]]))
 
 
 def _leaks(plan: LockingPlan, sums: LockedSums, used: np.ndarray) -> np.ndarray:

@@ -33,6 +33,14 @@ def draw_orders(
     return orders
 
 
+def level_blocks(values: np.ndarray, blocks: Any) -> np.ndarray:
+    """Return (items, ...) with every block moved to the mean of all. NaN stays NaN."""
+    table = pd.DataFrame(values.reshape(len(values), -1), dtype=float)
+    codes = pd.factorize(pd.Series(blocks), use_na_sentinel=False)[0]
+    levelled = table - table.groupby(codes).transform("mean") + table.mean()
+    return levelled.to_numpy().reshape(values.shape)
+
+
 def draw_signs(
     rng: np.random.Generator, n_permutations: int, n_items: int
 ) -> np.ndarray:

@@ -13,8 +13,6 @@ from ..inputs.picks import resolve_picks
 from ..utils.checks import RandomState, check_rng
 from ..utils.results import Result
 
-SAME_LENGTH = 1.02  # Windows within this ratio hold as good as equal data.
-
 
 @dataclasses.dataclass(kw_only=True, repr=False, eq=False)
 class SiteMaps(Result):

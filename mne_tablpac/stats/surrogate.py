@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..coupling.plan import CouplingPlan
+from ..coupling.swaps import swap_sets
 from ..inputs.signals import Signals
 from ..utils.checks import (
     RandomState,
@@ -21,7 +22,7 @@ from ..utils.log import Verbose, log_level, logger, warn
 from .shuffles import MAX_PERMUTATIONS
 from .site_maps import SiteTotal, describe_maps, fix_seed
 from .subjects import for_each_subject, plan_subjects
-from .surrogate_kinds import KINDS, Scheme, default_block, surrogate_maps, swap_sets
+from .surrogate_kinds import KINDS, Scheme, default_block, surrogate_maps
 from .surrogate_result import SurrogateTest
 from .surrogate_scores import CORRECTIONS, Verdict, judge
 
@@ -61,7 +62,9 @@ def surrogate_test(
 
         ``"trial_swap"``
             Phase comes from one trial and amplitude from another. This keeps evoked
-            structure, so a stimulus-locked response does not count as coupling.
+            structure, so a response that is the same in every trial does not count as
+            coupling. **A strong one whose size or latency varies between trials
+            does**: leave it out with ``tmin`` and ``tmax``.
         ``"time_shift"``
             Phase is shifted round each window by a random lag: the lag surrogates of
             Szczepanski et al. (2014). A stimulus-locked response counts as coupling.

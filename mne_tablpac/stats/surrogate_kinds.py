@@ -10,17 +10,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from ..coupling.plan import CouplingPlan
+from ..coupling.swaps import swapped_sums
 from .pooling import pool_rows
 from .shuffles import draw_orders
-from .site_maps import SAME_LENGTH, subject_rng
+from .site_maps import subject_rng
 
-# Trials swap inside sets of up to this many. A set has few pairs of trials, so each
-# pair is summed once, however many surrogates it turns up in.
-_MOST_IN_SET = 16
-_FEWEST_IN_SET = 8
 _BLOCK_SECONDS = 2.0, 8.0  # Shorter ones make independent rhythms look coupled.
 
 
@@ -56,60 +52,14 @@ def default_block(durations: np.ndarray) -> float:
     return float(np.clip(durations.sum() / 6, *_BLOCK_SECONDS))
 
 
-def swap_sets(durations: np.ndarray, runs: Any) -> np.ndarray:
-    """Return the set that each trial swaps within: one run, and like lengths."""
-    sets, count = np.empty(len(durations), int), 0
-    codes = pd.factorize(runs, use_na_sentinel=False)[0]
-    for code in np.unique(codes):
-        for trials in _of_like_length(np.flatnonzero(codes == code), durations):
-            for part in np.array_split(trials, -(-len(trials) // _MOST_IN_SET)):
-                sets[part], count = count, count + 1
-    return sets
-
-
-def _of_like_length(trials: np.ndarray, durations: np.ndarray) -> Iterator[np.ndarray]:
-    trials = trials[np.argsort(durations[trials], kind="stable")]
-    while len(trials):
-        alike = durations[trials] <= durations[trials[0]] * SAME_LENGTH
-        size = max(int(alike.sum()), _FEWEST_IN_SET)
-        if len(trials) - size < _FEWEST_IN_SET:
-            size = len(trials)
-        yield np.sort(trials[:size])
-        trials = trials[size:]
-
-
-def _whole_epochs(plan: CouplingPlan) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Yield each epoch's number, slow series and fast series."""
-    rows = (row for piece in plan.pieces() for row in zip(*piece, strict=True))
-    for epoch, parts in itertools.groupby(rows, lambda row: row[0]):
-        _, slow, fast = zip(*parts, strict=True)
-        yield epoch, np.concatenate(slow), np.concatenate(fast)
-
-
 def _trial_swap(
     plan: CouplingPlan, scheme: Scheme, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    sizes = np.bincount(scheme.sets)
-    waiting: dict[int, list[list[np.ndarray]]] = {}
-    for epoch, *series in _whole_epochs(plan):
-        number = scheme.sets[epoch]
-        waiting.setdefault(number, []).append(series)
-        if len(waiting[number]) == sizes[number]:
-            trials = waiting.pop(number)
-            n_times = min(len(slow) for slow, _ in trials)
-            slow, fast = (np.stack([t[i][:n_times] for t in trials]) for i in (0, 1))
-            orders = draw_orders(rng, scheme.n_surrogates, len(trials))
-            yield _swapped(plan, slow, fast, orders)
-
-
-def _swapped(
-    plan: CouplingPlan, slow: np.ndarray, fast: np.ndarray, orders: np.ndarray
-) -> np.ndarray:
-    """Pool trial ``i``'s amplitude with trial ``order[i]``'s phase, for each order."""
-    trials = np.arange(len(slow))
-    by_lag = [plan.add_up(np.roll(slow, -k, axis=0), fast, pool=False) for k in trials]
-    lags = (np.vstack([trials, orders]) - trials) % len(trials)
-    return pool_rows(np.concatenate(by_lag), lags * len(trials) + trials)
+    for sums in swapped_sums(plan, scheme.sets):
+        trials = np.arange(len(sums))
+        orders = draw_orders(rng, scheme.n_surrogates, len(trials))
+        lags = (np.vstack([trials, orders]) - trials) % len(trials)
+        yield pool_rows(np.concatenate(sums), lags * len(trials) + trials)
 
 
 def _time_shift(

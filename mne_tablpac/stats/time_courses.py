@@ -123,7 +123,8 @@ def compare_time_courses(
     window, step : float
         The windows' length and spacing in seconds.
     within : str | array-like | list | None
-        Each epoch's run or block, which shuffles then never leave.
+        Each epoch's run or block, which shuffles then never leave. The curves are then
+        net of the differences between blocks.
     n_permutations : int
         The number of shuffles, which a subject's sites share.
     subject : str | list | None
@@ -153,7 +154,7 @@ def compare_time_courses(
             measured.warn_of_limits(window * pair.sizes().min())
             work = partial(_contrast, measured, windows, pair)
             outputs = measured.plan.map_channels(work, n_jobs, "Shuffles")
-            values, scores = map(np.array, zip(*outputs, strict=True))
+            values, counts, scores = map(np.array, zip(*outputs, strict=True))
             settings |= shuffle_settings(one, n_permutations)
             settings["categories"] = pair.names
             parts.append(
@@ -161,7 +162,7 @@ def compare_time_courses(
                     **one.fields(settings, *pair.groups),
                     times=windows.times,
                     values=values,
-                    n_trials=pair.sizes(),
+                    n_trials=counts,
                     _scores=scores,
                 )
             )
@@ -214,7 +215,7 @@ def _pooled_course(
 
 def _contrast(
     measured: BandMeasure, windows: SlidingWindows, pair: TrialPair, site: CouplingPlan
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     index = measured.position(site)
     sums = window_sums(site, windows, np.arange(site.signals.n_epochs))
     return pair.compare(index, sums, measured.value, biased=measured.is_coupling)

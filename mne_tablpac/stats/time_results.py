@@ -130,9 +130,10 @@ class TimeCourseContrast(SiteResult):
         The windows' centres in seconds.
     values : ndarray, shape (sites, 2, windows)
         The curves of ``settings["categories"]``. The coupling of the one with more
-        trials is raised by the bias that the other has from having fewer.
+        trials is raised by the bias that the other has from having fewer. With
+        ``within``, both are net of the differences between blocks.
     n_trials : ndarray, shape (sites, 2)
-        The number of trials in each condition.
+        The number of trials in each condition, without flat ones.
     settings : dict
         Every option that the result was computed with.
     """

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..utils.checks import check_count, check_number, check_option
 from ..utils.log import logger
 from .by_site import Subject
-from .shuffles import draw_orders
+from .contrast_groups import is_flat
+from .shuffles import draw_orders, level_blocks
 from .sides import LATERALITIES, sites_on_left, trials_on_left
-from .trial_pairs import pooled_values
+from .trial_pairs import mean_of_valid, pooled_values
 
 MIN_POINTS = 5
 
@@ -18,11 +20,18 @@ MIN_POINTS = 5
 class LineUp(NamedTuple):
     """A subject's trials in order of behaviour. See :func:`line_up_trials`."""
 
-    behavior: np.ndarray  # Increasing.
+    behavior: np.ndarray  # Increasing, and with blocks net of their means.
     orders: np.ndarray  # (1 + shuffles, ranks): the epoch that is given each rank.
     used: np.ndarray  # (sites, ranks), bool
     bin_size: int
     ranked: bool
+    blocks: np.ndarray | None  # (ranks,)
+
+    def count_blocks(self) -> np.ndarray:
+        """Return, for each site, how many means are taken from its points."""
+        if self.blocks is None or self.bin_size > 1:
+            return np.ones(len(self.used), int)
+        return np.array([len(np.unique(self.blocks[used])) for used in self.used])
 
     def correlate(
         self,
@@ -32,17 +41,52 @@ class LineUp(NamedTuple):
         is_coupling: bool,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return r (1 + shuffles,), and the observed points as (2, points)."""
-        bins = _equal_bins(np.flatnonzero(self.used[site]), self.bin_size)
-        behavior = self.behavior[bins].mean(axis=1)
+        ranks = np.flatnonzero(self.used[site])
         if self.bin_size == 1:
-            values = value(sums)[self.orders[:, bins[:, 0]]]
+            r, points = self._of_trials(ranks, value(sums).astype(float))
         else:
-            pools = self.orders[:, bins].reshape(-1, self.bin_size)
-            values = pooled_values(pools, sums, value).reshape(-1, len(bins))
-        r = correlate_rows(values, behavior, ranked=self.ranked)
-        points = np.array([behavior, values[0]])[:, ~np.isnan(values[0])]
+            r, points = self._of_bins(ranks, sums, value)
+        points = points[:, ~np.isnan(points[1])]
         enough = points.shape[1] >= MIN_POINTS
         return np.where(enough, r, np.nan).astype(np.float32), points
+
+    def _of_trials(
+        self, ranks: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        orders, behavior = self.orders[:, ranks], self.behavior[ranks]
+        if self.blocks is None:
+            r = correlate_rows(values[orders], behavior, ranked=self.ranked)
+            return r, np.array([behavior, values[orders[0]]])
+        blocks = self.blocks[ranks]
+        points = scores = level_blocks(np.c_[behavior, values[orders[0]]], blocks)
+        if self.ranked:
+            shares = pd.DataFrame(points).groupby(blocks).rank(pct=True).to_numpy()
+            scores = level_blocks(shares, blocks)
+        values[orders[0]] = scores[:, 1]
+        return correlate_rows(values[orders], scores[:, 0]), points.T
+
+    def _of_bins(
+        self,
+        ranks: np.ndarray,
+        sums: np.ndarray,
+        value: Callable[[np.ndarray], np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        # A bin with flat trials would have more bias, so each shuffle passes them over.
+        orders = self.orders[:, ranks]
+        places = np.nonzero(~is_flat(sums)[orders])[1].reshape(len(orders), -1)
+        if places.shape[1] < self.bin_size:
+            return np.full(len(orders), np.nan), np.empty((2, 0))
+        bins = places[:, _equal_bins(np.arange(places.shape[1]), self.bin_size)]
+        pools = np.take_along_axis(orders[:, np.newaxis], bins, axis=2)
+        values = pooled_values(pools.reshape(-1, self.bin_size), sums, value)
+        values = values.reshape(len(orders), -1)
+        if self.blocks is not None:
+            # Over the shuffles, a bin averages to what its mix of blocks gives it.
+            expected = mean_of_valid(values)
+            values = values - expected + mean_of_valid(expected)
+        behavior = self.behavior[ranks][bins].mean(axis=2)
+        r = correlate_rows(values, behavior, ranked=self.ranked)
+        return r, np.array([behavior[0], values[0]])
 
 
 def line_up_trials(
@@ -65,6 +109,11 @@ def line_up_trials(
         kept &= behavior <= behavior[kept].mean() + spread
     left, wanted = _sides(subject, laterality)
     trials = np.flatnonzero(kept & ~np.isnan(left))
+    blocks = _blocks(subject, trials)
+    strata = 2 * blocks + left
+    if held := bool(np.ptp(blocks[trials])):
+        behavior = behavior.copy()
+        behavior[trials] = level_blocks(behavior[trials], strata[trials])
     # Ties in the order of recording would put neighbours in time into one bin.
     trials = subject.rng.permutation(trials)
     trials = trials[np.argsort(behavior[trials], kind="stable")]
@@ -75,33 +124,32 @@ def line_up_trials(
             f"but subject {subject.name!r} has {fewest} usable trials, and by is "
             f"missing in {np.isnan(behavior).sum()}. Lower bin_size, or add trials."
         )
-    if not np.ptp(behavior[trials]):
+    if np.ptp(behavior[trials]) <= 1e-12 * np.abs(behavior[trials]).max():
+        fact = f"{behavior[trials[0]]:g} in every trial"
         raise ValueError(
-            f"by is {behavior[trials[0]]:g} in every trial of subject "
+            f"by is {'constant inside each block' if held else fact} of subject "
             f"{subject.name!r}, so nothing can correlate with it. Check the column."
         )
     if n_dropped := len(behavior) - len(trials):
         logger.info(f"Leaving out {n_dropped} epochs with missing or outlying values.")
-    orders = _shuffle(subject, trials, left[trials], n_permutations)
-    ranked = correlation == "spearman"
-    return LineUp(behavior[trials], trials[orders], used, bin_size, ranked)
+    orders = draw_orders(subject.rng, n_permutations, len(trials), strata[trials])
+    orders = np.vstack([trials, trials[orders]])
+    ranked, levelled = correlation == "spearman", strata[trials] if held else None
+    return LineUp(behavior[trials], orders, used, bin_size, ranked, levelled)
 
 
-def _shuffle(
-    subject: Subject, trials: np.ndarray, left: np.ndarray, n_permutations: int
-) -> np.ndarray:
-    """Return the true order of ``trials``, then shuffles within blocks and sides."""
-    blocks = np.zeros(len(trials), int)
+def _blocks(subject: Subject, trials: np.ndarray) -> np.ndarray:
+    """Return a code for each epoch's block."""
+    blocks = np.zeros(subject.plan.signals.n_epochs, int)
     if (within := subject.given["within"]) is not None:
         values = subject.plan.signals.values(within, argument="within")
-        blocks = values.factorize(use_na_sentinel=False)[0][trials]
-        if len(np.unique(blocks)) > len(trials) / 2:
+        blocks = values.factorize(use_na_sentinel=False)[0]
+        if len(np.unique(blocks[trials])) > len(trials) / 2:
             raise ValueError(
                 "The blocks that within names hold fewer than 2 trials on average, so "
                 "shuffles held to them change little. Use larger blocks."
             )
-    orders = draw_orders(subject.rng, n_permutations, len(trials), 2 * blocks + left)
-    return np.vstack([np.arange(len(trials)), orders])
+    return blocks
 
 
 def _sides(subject: Subject, laterality: str | None) -> tuple[np.ndarray, np.ndarray]:

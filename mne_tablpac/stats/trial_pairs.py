@@ -6,8 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .by_site import Subject, as_setting
-from .contrast_groups import FIRST, SECOND, draw_groups
+from .contrast_groups import (
+    FIRST,
+    SECOND,
+    Groups,
+    draw_groups,
+    flat_in_one_group,
+    is_flat,
+)
 from .pooling import pool_rows
+from .shuffles import level_blocks
 from .sides import LATERALITIES, sites_on_left, trials_on_left
 
 _CHUNK_SUMS = 2**22
@@ -19,6 +27,8 @@ class TrialPair(NamedTuple):
     names: list[str]
     groups: list[np.ndarray]  # Two of (1 + shuffles, epochs), the true epochs first.
     swapped: np.ndarray  # The sites for which the second group is the first condition.
+    drawn: Groups
+    ch_names: list[str]
 
     def sizes(self) -> np.ndarray:
         """Return the number of trials, as (sites, conditions)."""
@@ -32,30 +42,48 @@ class TrialPair(NamedTuple):
         value: Callable[[np.ndarray], np.ndarray],
         *,
         biased: bool,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the conditions' values, and their difference's :func:`z_scores`.
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the conditions' values and trials, and their difference's z-scores.
 
-        A ``biased`` measure is higher in less data. The shuffles keep the groups'
-        sizes, so their mean difference is that bias, which the larger group is given.
+        The shuffles' mean difference is no effect. Under strata it is what lies between
+        them, and is taken from both groups. Otherwise it is the excess of a ``biased``
+        measure in less data, which the larger group is given.
         """
-        first, second = (pooled_values(g, sums, value) for g in self._ordered(site))
+        groups, flat = self._ordered(site), is_flat(sums)
+        counts = np.array([np.count_nonzero(~flat[group[0]]) for group in groups])
+        first, second = (pooled_values(group, sums, value) for group in groups)
+        name, drawn = self.ch_names[site], self.drawn
+        if flat_in_one_group(name, flat[drawn.trials], drawn.labels):
+            first = second = np.full(first.shape, np.nan)
         differences, observed = first - second, np.array([first[0], second[0]])
         n_first, n_second = self.sizes()[site]
-        if biased and n_first > n_second:
-            observed[0] -= mean_of_valid(differences[1:])
-        elif biased and n_first < n_second:
-            observed[1] += mean_of_valid(differences[1:])
-        return observed, z_scores(differences).astype(np.float32)
+        stratified = bool(np.ptp(drawn.strata))
+        if stratified or (biased and n_first != n_second):
+            chance = mean_of_valid(differences[1:])
+            share = (
+                n_second / (n_first + n_second) if stratified else n_first > n_second
+            )
+            observed[0] -= share * chance
+            observed[1] += (1 - share) * chance
+        return observed, counts, z_scores(differences).astype(np.float32)
 
     def welch_p(self, site: int, values: np.ndarray, tail: int) -> float:
-        """Return the p-value of Welch's t-test on each epoch's value."""
+        """Return the p-value of Welch's t-test on each epoch's value, within strata."""
         from scipy.stats import ttest_ind_from_stats  # Slow to import.
 
+        trials, strata, widening = self.drawn.trials, self.drawn.strata, 1.0
+        if n_means := len(np.unique(strata)) - 1:
+            values = values.astype(float)
+            values[trials] = level_blocks(values[trials], strata)
+            # Each mean that is taken off takes some of the variance with it.
+            widening = np.sqrt((len(trials) - 2) / max(len(trials) - 2 - n_means, 1))
         groups = [values[group[0]] for group in self._ordered(site)]
         groups = [group[~np.isnan(group)] for group in groups]
         if min(map(len, groups)) < 2 or not any(map(np.ptp, groups)):
             return np.nan
-        moments = [x for g in groups for x in (g.mean(), g.std(ddof=1), len(g))]
+        moments = [
+            x for g in groups for x in (g.mean(), widening * g.std(ddof=1), len(g))
+        ]
         side = ("two-sided", "greater", "less")[tail]
         return ttest_ind_from_stats(*moments, equal_var=False, alternative=side).pvalue
 
@@ -86,7 +114,8 @@ def pair_trials(subject: Subject, categories: Any, n_permutations: int) -> Trial
         )
         for label in (FIRST, SECOND)
     ]
-    return TrialPair(list(LATERALITIES if lateral else drawn.names), groups, swapped)
+    names = list(LATERALITIES if lateral else drawn.names)
+    return TrialPair(names, groups, swapped, drawn, plan.ch_names)
 
 
 def shuffle_settings(subject: Subject, n_permutations: int) -> dict[str, Any]:

@@ -176,3 +176,19 @@ def test_round_trip_and_figure(diagnosis, tmp_path):
 def test_bad_options_are_named(three, options, error, message):
     with pytest.raises(error, match=message):
         diagnose_coupling(three, **options)
+
+
+def test_a_stimulus_locked_response_is_undecided(diagnosis):
+    rng, times = np.random.default_rng(0), np.arange(800) / 400 - 1
+    data = simulate_noise(
+        n_epochs=60, n_channels=3, duration=2, sfreq=400, exponent=2, random_state=0
+    ).get_data()
+    data /= data.std()
+    data += 1.5 * np.exp(-((times / 0.1) ** 2)) * np.cos(2 * np.pi * 6 * times)
+    burst = np.cos(2 * np.pi * (80 * times + rng.random((60, 3, 1))))
+    data += 0.6 * np.exp(-((times / 0.04) ** 2)) * burst
+    table = diagnose_coupling(data, ((5, 7), (70, 90)), sfreq=400).to_data_frame()
+    assert (table["p_value"] <= 0.01).all()
+    assert (table["verdict"] == "undecided").all()
+    assert table["reason"].str.contains("stimulus-locked").all()
+    assert (diagnosis.table["p_trial_swap"][:2] <= 0.01).all()

@@ -8,10 +8,11 @@ from scipy.stats import gamma
 
 from mne_tablpac import compute_comodulogram, read_result, simulation
 from mne_tablpac.coupling.metrics import METRICS
+from mne_tablpac.coupling.swaps import swap_sets
 from mne_tablpac.stats import surrogate_test
 from mne_tablpac.stats.shuffles import draw_orders
 from mne_tablpac.stats.site_maps import subject_rng
-from mne_tablpac.stats.surrogate_kinds import KINDS, swap_sets
+from mne_tablpac.stats.surrogate_kinds import KINDS
 from mne_tablpac.stats.surrogate_scores import CORRECTIONS, judge
 
 GRID = {"phase_freqs": [4, 6, 8, 10], "amp_freqs": [40, 60, 80]}
