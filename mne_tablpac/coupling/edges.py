@@ -15,24 +15,24 @@ _BURST_SECONDS = 0.04
 
 
 def edge_excess(plan: CouplingPlan, lanes: np.ndarray) -> np.ndarray:
-    """Return each band's total amplitude near the windows' ends, less its usual."""
+    """Return each band's total amplitude at the windows' ends, less that beside."""
     count = round(_BURST_SECONDS * plan.signals.sfreq / plan.grid.step)
     bands = lanes[..., : plan.grid.shape[1]]
     if bands.shape[1] < 4 * count or count == 0:
         return np.zeros(bands.shape[2])
     ends = bands[:, :count].sum(axis=(0, 1)) + bands[:, -count:].sum(axis=(0, 1))
-    usual = bands[:, count:-count:count].mean(axis=1).sum(axis=0)
-    return (ends - 2 * count * usual).astype(float)
+    beside = bands[:, count : 2 * count] + bands[:, -2 * count : -count]
+    return (ends - beside.sum(axis=(0, 1))).astype(float)
 
 
 def warn_of_edges(plan: CouplingPlan, excess: np.ndarray, binned: np.ndarray) -> None:
-    """Warn where ``excess`` (links, amplitudes) is enough to double the chance MI."""
+    """Warn where ``excess`` (links, amplitudes) makes an MI several times chance."""
     windows, seconds = plan.signals.windows, plan.signals.durations.sum()
     margin = np.minimum(windows.start - windows.low, windows.high - windows.stop).min()
     totals = binned[..., :-1].sum(axis=2).max(axis=1)
     # A share s of the amplitude in two bins makes an MI of about 1.5 s², and T seconds
     # of noise make about 0.03 / T.
-    affected = excess > 0.2 / np.sqrt(seconds) * totals
+    affected = excess > 0.3 / np.sqrt(seconds) * totals
     if affected.any() and margin < _BURST_SECONDS * plan.signals.sfreq:
         names = np.array(plan.ch_names)[affected.any(axis=1)]
         freqs = plan.grid.amp_freqs[affected.any(axis=0)]

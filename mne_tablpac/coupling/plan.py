@@ -10,10 +10,10 @@ import mne
 import numpy as np
 
 from ..inputs.signals import Block, Signals, as_signals
-from ..spectral.bank import cumulative_spectrum
 from ..utils.checks import check_memory, check_option, quote
-from ..utils.log import progress_bar, warn
+from ..utils.log import progress_bar
 from ..utils.parallel import thread_map
+from .filtered import Blanks, FilteredBlock
 from .grid import Grid, make_grid
 from .metrics import METRICS, Metric
 from .options import CouplingOptions
@@ -45,8 +45,7 @@ class CouplingPlan:
     grid: Grid
     options: CouplingOptions
     links: list[tuple[int, int]]
-    # channel -> whether it was wholly flat somewhere, or only lacked some band
-    _blank: dict[str, bool] = dataclasses.field(default_factory=dict)
+    _blanks: Blanks = dataclasses.field(default_factory=Blanks)
 
     @property
     def metric(self) -> Metric:
@@ -98,7 +97,9 @@ class CouplingPlan:
     def pieces(self) -> Iterator[Piece]:
         """Yield the first link's windows in order, filtered."""
         for block in self._blocks():
-            slow, fast = _Filtered(self, block).series(self.links[0], self.metric)
+            slow, fast = FilteredBlock(block, self.grid, self._blanks).series(
+                self.links[0], self.metric
+            )
             yield Piece(block.epochs, slow, fast)
 
     def trial_sums(self) -> np.ndarray:
@@ -135,7 +136,7 @@ class CouplingPlan:
             for output in thread_map(function, plans, n_jobs):
                 yield output
                 bar.update()
-        self._warn_of_blanks()
+        self._blanks.report()
 
     def map_blocks(
         self,
@@ -152,7 +153,7 @@ class CouplingPlan:
 
         def work(task: tuple[Block, list[int]]) -> list[tuple[Any, int, Output, int]]:
             block, group = task
-            filtered = _Filtered(self, block)
+            filtered = FilteredBlock(block, self.grid, self._blanks)
             size = int((block.windows.stop - block.windows.start).sum())
             return [
                 (
@@ -171,7 +172,7 @@ class CouplingPlan:
                 for epochs, link, output, size in outputs:
                     yield epochs, link, output
                     bar.update(size)
-        self._warn_of_blanks()
+        self._blanks.report()
 
     def map_epochs(
         self,
@@ -196,53 +197,6 @@ class CouplingPlan:
     def _blocks(self) -> Iterator[Block]:
         margin = self.grid.phase.reach + self.grid.amp.reach
         return self.signals.blocks(margin=margin, step=self.step)
-
-    def _warn_of_blanks(self) -> None:
-        if flat := sorted(name for name, is_flat in self._blank.items() if is_flat):
-            warn(
-                f"Flat channels, in some or all windows: {quote(flat)}. Those windows "
-                "are left out of pooled results, are NaN on their own, and are 0 as "
-                "features. Mark such channels as bad to skip them."
-            )
-        if partly := sorted(set(self._blank) - set(flat)):
-            warn(
-                f"Some bands hold no power in {quote(partly)}, as in a signal without "
-                "noise. Their cells are NaN in results, and 0 as features."
-            )
-        self._blank.clear()
-
-
-class _Filtered:
-    """One block's series, each computed at most once."""
-
-    def __init__(self, plan: CouplingPlan, block: Block) -> None:
-        self._plan, self._block = plan, block
-        self._channels: dict[int, tuple[Any, np.ndarray, np.ndarray]] = {}
-        self._series: dict[tuple[int, Any], np.ndarray] = {}
-
-    def series(
-        self, link: tuple[int, int], metric: Metric
-    ) -> tuple[np.ndarray, np.ndarray]:
-        for role, make in enumerate((metric.slow, metric.fast)):
-            if (link[role], make) not in self._series:
-                traces, *usable = self._channel(link[role])
-                if not usable[role].all():
-                    self._plan._blank.setdefault(
-                        self._block.ch_names[link[role]], False
-                    )
-                made = make(self._plan.grid, traces, usable[role])
-                self._series[link[role], make] = made
-        return self._series[link[0], metric.slow], self._series[link[1], metric.fast]
-
-    def _channel(self, channel: int) -> tuple[Any, np.ndarray, np.ndarray]:
-        if channel not in self._channels:
-            traces, grid = self._block.traces(channel), self._plan.grid
-            spectrum = cumulative_spectrum(traces)
-            usable = grid.phase.holds_power(spectrum), grid.amp.holds_power(spectrum)
-            if not spectrum[:, -1].all():
-                self._plan._blank[self._block.ch_names[channel]] = True
-            self._channels[channel] = traces, *usable
-        return self._channels[channel]
 
 
 def plan_coupling(inst: Any, **keywords: Any) -> CouplingPlan:

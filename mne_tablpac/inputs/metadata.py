@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..utils.checks import suggest
+from ..utils.log import warn
 
 
 def trial_values(
@@ -13,8 +14,28 @@ def trial_values(
 ) -> pd.Series:
     """Return one value per epoch from a column name or an array-like.
 
-    ``argument`` is the name under which the user gave ``source``, for messages.
+    ``"n/a"`` and empty text become NaN. ``argument`` is the name under which the user
+    gave ``source``, for messages.
     """
+    values = _look_up(metadata, source, n_epochs, argument)
+    if values.dtype.kind not in "biuf":
+        values = values.mask(values.astype(object).isin(["n/a", ""]))
+    if "response_time" in (argument, values.name):
+        _question_response_times(values)
+    return values
+
+
+def _question_response_times(values: pd.Series) -> None:
+    if count := int((pd.to_numeric(values.astype(object), errors="coerce") <= 0).sum()):
+        warn(
+            f"{count} response time(s) are zero or negative, and count as the fastest. "
+            "If that is a code for no response, replace it with NaN."
+        )
+
+
+def _look_up(
+    metadata: pd.DataFrame | None, source: Any, n_epochs: int, argument: str
+) -> pd.Series:
     if isinstance(source, str):
         if metadata is None:
             raise ValueError(
@@ -42,7 +63,7 @@ def trial_numbers(
     values = trial_values(metadata, source, n_epochs, argument=argument)
     if values.dtype == float and not np.isinf(values.to_numpy()).any():
         return values.to_numpy(copy=True)  # Parsing would cost a fifth of a prediction.
-    missing = values.isna() | values.astype(object).isin(["n/a", ""])
+    missing = values.isna()
     numbers = pd.to_numeric(values.astype(object).mask(missing), errors="coerce")
     floats = numbers.to_numpy(dtype=float, na_value=np.nan)
     if (unreadable := np.flatnonzero(~np.isfinite(floats) & ~missing)).size:

@@ -167,9 +167,7 @@ def _default_bands(sfreq: float) -> dict[str, Band]:
         raise ValueError(f"No named band lies below {limit:g} Hz. Give your own bands.")
     if bands != POWER_BANDS:
         name, (_, high) = list(bands.items())[-1]
-        logger.info(
-            f"At {sfreq:g} Hz the default bands end with {name}, at {high:g} Hz"
-        )
+        logger.info(f"For these data the default bands end with {name}, at {high:g} Hz")
     return bands
 
 

@@ -25,7 +25,7 @@ class BandPowerTransformer(ChannelTransformer):
         A name or a ``(low, high)`` pair in Hz, a list of them, or a dict from label
         to band. The names are "delta" (1–4 Hz), "theta" (4–8), "alpha" (8–13), "beta"
         (13–30), "low_gamma" (30–50) and "high_gamma" (75–150). None is all of these,
-        trimmed to half the sampling rate.
+        trimmed to half the sampling rate and to the data's low-pass.
     log : bool
         Whether to give the base-10 logarithm of the mean power. Power is in the
         data's unit squared: A² / 2 for a sinusoid of amplitude A.
@@ -93,9 +93,11 @@ class BandPowerTransformer(ChannelTransformer):
         with log_level(self.verbose):
             signals = self._open_for_fit(X)
             signals.check_finite()
-            self.bands_ = check_power_bands(self.bands, signals.sfreq)
-            if self.bands is not None:
-                warn_of_lowpass(signals, max(self.bands_.values(), key=sum))
+            rate = signals.sfreq
+            if self.bands is None:  # The default bands also end at a low-pass filter.
+                rate = min(rate, 2 * signals.source.info["lowpass"])
+            self.bands_ = check_power_bands(self.bands, rate)
+            warn_of_lowpass(signals, max(self.bands_.values(), key=sum))
         return self
 
     def transform(self, X: Any) -> np.ndarray:

@@ -208,6 +208,15 @@ def test_flat_windows_are_nan_and_stay_out_of_the_pool(method):
     )
 
 
+@pytest.mark.parametrize("first", [0, 1, 1234, 4870])
+def test_a_dropout_is_reported(first):
+    x = noise(1, 2, 5000)
+    x[0, 0, first : first + 120] = 0.5
+    x[0, 1, first : first + 130] = 0.5
+    with pytest.warns(RuntimeWarning, match="stands still.* in '1',"):
+        compute_comodulogram(x, sfreq=500, **SMALL)
+
+
 def test_bands_without_power_are_marked():
     t = np.arange(30_000) / 1000
     slow = np.cos(2 * np.pi * 8 * t)

@@ -129,3 +129,10 @@ def test_raw_pieces_cover_the_good_samples_once(raw):
     assert max(piece.size for piece in pieces) <= 6400
     with pytest.raises(ValueError, match="nothing is left"):
         as_signals(raw, tmin=151, tmax=154)
+
+
+def test_missing_labels_and_impossible_response_times_are_noticed(raw):
+    signals = as_signals(cut(raw))
+    assert signals.values(["a", "n/a", ""] * 2, argument="y").isna().sum() == 4
+    with pytest.warns(RuntimeWarning, match="2 response time.*NaN"):
+        signals.numbers([0.5, -1, np.nan] * 2, argument="response_time")

@@ -29,7 +29,7 @@ LABELS = ("spatial", "behavioral", "both", "neither")
 class SitesOnTables(OnTables, SiteClassifier):
     def fit(self, X, y=None):
         rows = np.arange(self._open(X).n_epochs)
-        metadata = pd.DataFrame({"target_side": rows % 2, "response_time": rows})
+        metadata = pd.DataFrame({"target_side": rows % 2, "response_time": rows + 1})
         return super().fit(X, y, metadata=metadata)
 
 
