@@ -1,0 +1,12 @@
+"""Draw the README's figure: ``python -m benchmarks.readme_figure``."""
+
+from pathlib import Path
+
+from mne_tablpac import compute_comodulogram, simulation
+
+if __name__ == "__main__":
+    epochs = simulation.simulate_posner(random_state=0).to_epochs(-1.5, 2.5)
+    sites = {"CH01": "Spatial site", "CH05": "Behavioral site"}
+    epochs.pick(list(sites)).rename_channels(sites)
+    figure = compute_comodulogram(epochs, tmin=0, tmax=1).plot(show=False)
+    figure.savefig(Path(__file__).parents[1] / "doc" / "comodulogram.png", dpi=100)
