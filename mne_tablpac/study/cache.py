@@ -60,7 +60,7 @@ def load_step(fname: Path) -> CachedStep | None:
     """Return a finished step, or None if its file is missing or damaged."""
     try:
         return read_result(fname)
-    except (FileNotFoundError, ValueError):
+    except (FileNotFoundError, TypeError, ValueError):
         return None
 
 

@@ -18,7 +18,13 @@ from ..utils.log import log_level
 from .page import drawing
 from .run import run_study
 
-_STUDY: dict[str, Any] = {"n_trials": 300, "sfreq": 600.0, "n_neither": 2}
+_STUDY: dict[str, Any] = {
+    "n_trials": 240,
+    "n_spatial": 3,
+    "n_behavioral": 3,
+    "n_neither": 2,
+    "sfreq": 600.0,
+}
 
 
 def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:

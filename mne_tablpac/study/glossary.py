@@ -84,6 +84,7 @@ width: Width of the wave, or of the mean wave, at its base; s
 peak_interval: Most common time from one wave to the next; s
 verdict: Where the coupling comes from: waveform, nested or undecided
 coupling: The metric in the examined cell
+p_trial_swap: The p-value of the same coupling against swapped trials
 n_peaks: Number of the fast envelope's largest peaks
 phase_consistency: Mean resultant length of the fast band's own phase at those peaks
 coupled_consistency: That length among the coupled peaks alone

@@ -26,6 +26,7 @@ class Page:
         self.tables: dict[str, pd.DataFrame] = {}
         self.results: dict[str, Any] = {}
         self.skipped: dict[str, str] = {}
+        self.notes: list[str] = []
         self._parts: list[str] = []
 
     def open(self, title: str) -> None:

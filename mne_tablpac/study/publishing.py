@@ -76,7 +76,7 @@ def publish_subject(
     record = {
         "Settings": subject.config,
         "Skipped": skipped | page.skipped,
-        "Warnings": found.notes,
+        "Warnings": found.notes + page.notes,
         "Key": _key(subject, files),
         "InputsKey": subject.inputs_key,
     }
@@ -95,7 +95,10 @@ def read_subject(
         raise ValueError(f"The dataset has changed since the results. {_RUN_AGAIN}")
     if changed := differences(config, record["Settings"]):
         raise ValueError(f"The results differ in {quote(changed)}. {_RUN_AGAIN}")
-    return read_result(layout.result("subject"))
+    try:
+        return read_result(fname := layout.result("subject"))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{fname} is damaged. Delete it. {_RUN_AGAIN}") from error
 
 
 def publish_group(
@@ -104,8 +107,14 @@ def publish_group(
     """Write the group's tables, results and report."""
     config = subjects[0].settings
     page = build_report(Survey(subjects, config, is_group=True, left_out=left_out))
-    record = {"Subjects": [subject.label for subject in subjects], "LeftOut": left_out}
-    _write(layout, page, record | {"Settings": config, "Skipped": page.skipped})
+    record = {
+        "Settings": config,
+        "Skipped": page.skipped,
+        "Warnings": page.notes,
+        "Subjects": [subject.label for subject in subjects],
+        "LeftOut": left_out,
+    }
+    _write(layout, page, record)
 
 
 def _key(subject: Subject, files: Mapping[str, Path]) -> str:

@@ -1,5 +1,6 @@
 """The report of a subject or of the group."""
 
+from .cache import collect_notes
 from .page import Page, drawing
 from .sections import behavior, coupling, decoding, overview, phases, sites, waves
 from .survey import Survey
@@ -26,7 +27,7 @@ def build_report(survey: Survey) -> Page:
     page = Page()
     page.open("Data")
     overview.describe_data(page, survey)
-    with drawing():
+    with drawing(), collect_notes() as page.notes:
         for title, parts in _SECTIONS.items():
             page.open(title)
             for part in parts:

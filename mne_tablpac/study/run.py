@@ -196,4 +196,4 @@ def _note_outputs(layout: Layout, summary: StudySummary) -> None:
         return
     summary.reports[layout.name] = layout.report
     summary.skipped[layout.name] = record["Skipped"]
-    summary.warnings[layout.name] = record.get("Warnings", [])
+    summary.warnings[layout.name] = record["Warnings"]

@@ -50,14 +50,18 @@ def clusters_text(clusters: pd.DataFrame, alpha: float) -> str:
     found = clusters[clusters["p_value"] <= alpha]
     if found.empty:
         smallest = clusters["p_value"].to_numpy(float).min(initial=1.0)
-        return f"in no cluster of frequencies (smallest {p_text(smallest)})"
+        return f"in no significant cluster (smallest {p_text(smallest)})"
     places = [
-        f"{c.phase_min:g}–{c.phase_max:g} × {c.amp_min:g}–{c.amp_max:g} Hz "
+        f"{_extent(c.phase_min, c.phase_max)} × {_extent(c.amp_min, c.amp_max)} Hz "
         f"({p_text(c.p_value)})"
         for c in found[:3].itertuples()
     ]
     more = [f"{len(found) - 3} more"] if len(found) > 3 else []
     return f"at {listed(places + more)}"
+
+
+def _extent(low: float, high: float) -> str:
+    return f"{low:g}" if low == high else f"{low:g}–{high:g}"
 
 
 def against_zero(tests: pd.DataFrame) -> pd.DataFrame:

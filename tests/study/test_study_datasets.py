@@ -189,7 +189,7 @@ SLOW_FAST = {
     "beh": "pd_parser_sample",
     "columns": {"response_time": "RT", "target_side": "left_or_right"},
     "values": {"RT": {"0": "n/a"}},
-    "only_correct": False,  # The file has every leftward trial of sub-1 as wrong.
+    "only_correct": False,  # Nearly all leftward trials of sub-1 are marked wrong.
 }
 
 

@@ -21,6 +21,7 @@ def test_every_analysis_runs_but_those_of_states(finished):
     assert summary.computed["sub-01_task-posner"] == list(ANALYSES)
     assert set(summary.skipped["sub-02_task-posner"]) == {"states", "state_decoding"}
     assert summary.skipped["group_task-posner"] == {}
+    assert not any(summary.warnings.values())
     assert all(report.is_file() for report in summary.reports.values())
 
 

@@ -45,6 +45,7 @@ def list_omissions(page: Page, survey: Survey) -> None:
     table = pd.DataFrame(skipped, columns=["subject", "analysis", "reason"])
     page.show(page.keep("skipped", table), "Skipped, and why", folded=False)
     notes = [(s.label, note) for s in survey.subjects for note in s.notes]
+    notes += [(name, note) for note in page.notes]
     table = pd.DataFrame(notes, columns=["subject", "warning"])
     page.show(table, "Warnings", folded=False)
 

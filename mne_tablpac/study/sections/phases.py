@@ -54,14 +54,15 @@ def courses_by_class(page: Page, survey: Survey) -> None:
         figure, panels = make_panels(2, None, size=(4.4, 3.0))
         labels = pd.Series(survey.classes_of(courses[0].subjects, courses[0].ch_names))
         if (labels.value_counts() >= 2).sum() < 2:
-            page.finding(_draw_means(courses, panels, band), figure)
+            caption = "This describes, and does not test. Windows last 0.5 s."
+            page.finding(_draw_means(courses, panels, band), figure, caption)
             continue
         parts = []
         for name, course, panel in zip(names, courses, panels, strict=True):
             page.results[f"{name}_classes"] = comparison = survey.compare(course)
             comparison.plot(alpha=survey.alpha, axes=panel, show=False)
             tests = page.keep(f"{name}_classes", comparison.to_data_frame())
-            parts.append(_difference(tests[tests["p_value"] <= survey.alpha]))
+            parts.append(_difference(tests, survey.alpha))
         page.finding(
             sentence(
                 f"{measure_text(band)} {parts[0]}; the change in the power of its fast "
@@ -79,7 +80,10 @@ def _preference(row: Any, survey: Survey) -> str:
     return f"{finding} {sites_text(row.label)} ({p_text(row.p_value)})"
 
 
-def _difference(clusters: pd.DataFrame) -> str:
+def _difference(tests: pd.DataFrame, alpha: float) -> str:
+    if tests["p_value"].isna().any():
+        return "is not compared, as no subject has both classes"
+    clusters = tests[tests["p_value"] <= alpha]
     if clusters.empty:
         return "does not differ detectably between the classes"
     top = clusters.iloc[0]
