@@ -13,9 +13,8 @@ from ..coupling.presets import get_preset
 from ..coupling.transformer import ComodulogramTransformer
 from ..sharp_waves.detector import SharpWaveDetector
 from ..spectral.power import check_power_bands
-from ..spectral.transformer import BandPowerTransformer
 from ..utils.checks import check_flag, check_number, suggest
-from .steps import SignalTransformer
+from .steps import FilledBandPower, SignalTransformer
 
 FEATURES = ("pac", "sharp_waves", "power", "signal")
 SCALP_GAMMA = (30.0, 45.0)
@@ -85,7 +84,7 @@ def make_features(features: Any, options: dict[str, Any]) -> FeatureUnion:
     transformers = {
         "pac": ComodulogramTransformer(bands=pac_bands, **coupling, **shared),
         "sharp_waves": SharpWaveDetector(**detector, **shared),
-        "power": BandPowerTransformer(bands=power_bands, **shared),
+        "power": FilledBandPower(bands=power_bands, **shared),
         "signal": SignalTransformer(**shared),
     }
     steps = [(name, transformers[name]) for name in names]

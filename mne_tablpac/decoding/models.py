@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
+from sklearn import config_context
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
@@ -36,7 +37,8 @@ def fit_predict(
     """Train on each row of ``labels``. Without ``explain``, only predictions count."""
     classifier = pipeline["classify"]
     if isinstance(classifier, SVC):
-        return _support_vectors(classifier, train, test, labels, explain)
+        with config_context(assume_finite=True):  # Checks outweigh these small fits.
+            return _support_vectors(classifier, train, test, labels, explain)
     axes, squares = principal_axes(train, pipeline["pca"].n_components)
     targets, intercept = 2.0 * labels - 1, np.zeros((len(labels), 1))
     if isinstance(classifier, LogisticRegression):

@@ -1,4 +1,4 @@
-"""The two steps of the pipelines that neither scikit-learn nor another layer has."""
+"""The steps of the pipelines that neither scikit-learn nor another layer has."""
 
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..inputs.estimator import ChannelTransformer
 from ..inputs.signals import PIECE_SECONDS, Signals
+from ..spectral.transformer import BandPowerTransformer
 from ..utils.log import Verbose
 
 _SPACING_SECONDS = 0.05
@@ -95,6 +96,36 @@ def _window_length(signals: Signals) -> int:
             "Give tmin and tmax, or choose other features."
         )
     return len(signals.window_times(None))
+
+
+class FilledBandPower(BandPowerTransformer):
+    """Log band power in which a flat window takes the training epochs' mean.
+
+    Its own value, 0, lies ten decades above data in volts, and would swamp the scaling.
+    The parameters are those of :class:`~mne_tablpac.BandPowerTransformer`.
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the channels, and each feature's mean."""
+        self.fit_transform(X)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit and transform, filtering once."""
+        super().fit(X)
+        power = np.asarray(super().transform(X))
+        self.means_ = mean_of_measured(power)
+        return np.where(power == 0, self.means_, power)
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return the features, as (epochs, features)."""
+        power = np.asarray(super().transform(X))
+        return np.where((power == 0) | (self.means_ == 0), self.means_, power)
+
+
+def mean_of_measured(power: np.ndarray) -> np.ndarray:
+    """Average log power over the epochs that are not flat. With none, give 0."""
+    return power.sum(axis=0) / np.count_nonzero(power, axis=0).clip(1)
 
 
 class LassoClassifier(ClassifierMixin, BaseEstimator):

@@ -17,9 +17,11 @@ from ..sharp_waves.thresholds import Survey, survey
 from ..sites.classifier import SiteClassifier
 from ..sites.labels import check_keep
 from ..sites.plan import plan_sites
+from ..spectral.transformer import BandPowerTransformer
 from ..utils.checks import quote
 from ..utils.log import log_level, progress_bar, warn
 from ..utils.parallel import thread_map
+from .steps import FilledBandPower, mean_of_measured
 
 _WINDOW = ("sfreq", "picks", "tmin", "tmax", "anchor", "lookahead")
 
@@ -56,19 +58,30 @@ def make_table(pipeline: Pipeline, source: Source) -> FeatureTable:
         if "sites" in pipeline.named_steps:
             step = clone(step).set_params(picks=pipeline["sites"].picks)
         signals = as_signals(source, **{key: getattr(step, key) for key in _WINDOW})
+        shape = signals.n_epochs, len(signals.picks), -1
         if isinstance(step, SharpWaveDetector):
             surveys = survey(signals, Rule.from_detector(step), step.n_jobs)
             flat = [not one.troughs.moments[:, 0].all() for one in surveys]
             warn_of_flat(signals.ch_names, np.array(flat))
             kinds[name] = _wave_counts(surveys)
+        elif isinstance(step, FilledBandPower):
+            power = BandPowerTransformer(**step.get_params()).fit_transform(source)
+            kinds[name] = _filled(np.reshape(power, shape))
         else:
-            shape = signals.n_epochs, len(signals.picks), -1
             kinds[name] = _fixed(np.reshape(clone(step).fit_transform(source), shape))
     return FeatureTable(signals.ch_names, kinds)
 
 
 def _fixed(features: np.ndarray) -> _Refit:
     return lambda train: features
+
+
+def _filled(power: np.ndarray) -> _Refit:
+    def refit(train: np.ndarray) -> np.ndarray:
+        means = mean_of_measured(power[train])
+        return np.where((power == 0) | (means == 0), means, power)
+
+    return _fixed(power) if power.all() else refit
 
 
 def _wave_counts(surveys: list[Survey]) -> _Refit:

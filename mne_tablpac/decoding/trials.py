@@ -20,6 +20,8 @@ from .pipelines import (
 from .protocol import build_pipeline, open_epochs, run_protocol
 from .result import Decoding
 
+_FLAGS = {"true": 1, "1": 1, "1.0": 1, "false": 0, "0": 0, "0.0": 0}
+
 
 def decode_location(
     epochs: Any,
@@ -99,7 +101,7 @@ def decode_location(
         pipeline, mixes = build_pipeline(
             make_location_pipeline, features, compare, n_jobs=n_jobs, **options
         )
-        source = open_epochs(epochs, options.get("sfreq"))
+        source = _open_trials(epochs, pipeline)
         sides = trial_values(
             source.metadata, location, source.n_epochs, argument="location"
         )
@@ -174,7 +176,7 @@ def decode_response_time(
         pipeline, mixes = build_pipeline(
             make_response_time_pipeline, features, compare, **own, **options
         )
-        source = open_epochs(epochs, options.get("sfreq"))
+        source = _open_trials(epochs, pipeline)
         times = _response_times(source, response_time, _correct_trials(source, correct))
         low, high = np.nanquantile(times, [1 / 3, 2 / 3])
         if low == high:
@@ -191,6 +193,18 @@ def decode_response_time(
         return run_protocol(pipeline, mixes, source, rows, design, settings | options)
 
 
+def _open_trials(epochs: Any, pipeline: Pipeline) -> Source:
+    _, step = pipeline["features"].transformer_list[0]
+    source = open_epochs(epochs, step.sfreq)
+    if isinstance(step.anchor, str) and not _has_column(source, step.anchor):
+        raise ValueError(
+            f"The window is counted from the metadata column {step.anchor!r}, which "
+            "these data lack. Name the right one with target_onset=, or give tmin and "
+            "tmax, with no anchor, in seconds from the epoch's zero."
+        )
+    return source
+
+
 def _correct_trials(source: Source, correct: Any) -> np.ndarray:
     is_default = isinstance(correct, str) and correct == "correct"
     if is_default and not _has_column(source, correct):
@@ -198,8 +212,9 @@ def _correct_trials(source: Source, correct: Any) -> np.ndarray:
         correct = None
     if correct is None:
         return np.ones(source.n_epochs, bool)
-    flags = trial_numbers(source.metadata, correct, source.n_epochs, argument="correct")
-    if not np.isin(flags[~np.isnan(flags)], (0, 1)).all():
+    values = trial_values(source.metadata, correct, source.n_epochs, argument="correct")
+    flags = np.array([_FLAGS.get(str(value).lower(), np.nan) for value in values])
+    if (np.isnan(flags) & values.notna()).any():
         raise ValueError("correct must be True or False, or 1 or 0, for each trial.")
     if not (flags == 1).any():
         raise ValueError("No trial is correct. Pass correct=None to use them all.")

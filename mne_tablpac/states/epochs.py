@@ -40,6 +40,7 @@ def make_state_epochs(
         Annotations, a file that :func:`mne.read_annotations` reads, or one stage for
         each ``stage_duration`` from the first sample. None takes the recording's own
         annotations. If no annotation has a duration, each lasts until the next.
+        A cropped recording needs its own annotations, or ones with an ``orig_time``.
     duration : float
         The length of an epoch in seconds.
     states : list of str | None
@@ -76,12 +77,12 @@ def make_state_epochs(
 
 def make_induction_epochs(
     raw: mne.io.BaseRaw,
+    *,
+    picks: Any = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    *,
     span: float = 60.0,
     duration: float = 6.0,
-    picks: Any = None,
     preload: bool = True,
     verbose: Verbose = None,
 ) -> mne.Epochs:
@@ -91,6 +92,8 @@ def make_induction_epochs(
     ----------
     raw : mne.io.Raw
         The recording, which is not changed.
+    picks : str | list | slice | None
+        The channels to keep. None keeps all.
     tmin, tmax : float | None
         When the induction starts and ends, in seconds from the first sample. None is
         the recording's start or end.
@@ -98,7 +101,7 @@ def make_induction_epochs(
         The seconds to take from each end.
     duration : float
         The length of an epoch in seconds. A contrast needs several in each ``span``.
-    picks, preload, verbose
+    preload, verbose
         As in :func:`make_state_epochs`.
 
     Returns
@@ -162,6 +165,7 @@ def _cut(
     ).drop_bad(verbose="error")
     if not len(epochs):
         raise ValueError("Every epoch touches a BAD span. Choose shorter epochs.")
+    epochs.set_annotations(None)  # MNE would copy them all with each trial of a fold.
     counts = epochs.metadata["state"].value_counts().reindex(names, fill_value=0)
     listed = ", ".join(f"{count} {state}" for state, count in counts.items())
     logger.info(f"Epochs: {listed}; {len(rows) - len(epochs)} dropped for BAD spans")

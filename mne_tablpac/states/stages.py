@@ -34,10 +34,10 @@ def read_stages(raw: mne.io.BaseRaw, hypnogram: Any, seconds: float) -> pd.DataF
         hypnogram = mne.read_annotations(hypnogram)
     if hypnogram is None or isinstance(hypnogram, mne.Annotations):
         notes = raw.annotations if hypnogram is None else hypnogram
-        offset = raw.first_time if hypnogram is None else _clock_offset(raw, notes)
-        onset, duration = notes.onset - offset, notes.duration
+        onset, duration = notes.onset - _clock_offset(raw, notes), notes.duration
         labels = notes.description.tolist()
     elif np.ndim(hypnogram) == 1:
+        _check_uncropped(raw)
         labels = list(hypnogram)
         onset, duration = (
             seconds * np.arange(len(labels)),
@@ -75,14 +75,27 @@ def find_spans(
 
 def _clock_offset(raw: mne.io.BaseRaw, notes: mne.Annotations) -> float:
     """Return the time of the first sample on the annotations' own clock."""
+    if notes == raw.annotations:
+        return raw.first_time
     if notes.orig_time is None:
-        return raw.first_time if notes is raw.annotations else 0.0
+        _check_uncropped(raw)
+        return 0.0
     if raw.info["meas_date"] is None:
         raise ValueError(
             "The hypnogram has a start time and the recording has none, so they cannot "
             "be aligned. Use raw.set_meas_date, or annotations with orig_time=None."
         )
     return (raw.info["meas_date"] - notes.orig_time).total_seconds() + raw.first_time
+
+
+def _check_uncropped(raw: mne.io.BaseRaw) -> None:
+    if raw.first_samp:
+        raise ValueError(
+            f"The recording starts {raw.first_time:g} s into its acquisition, as after "
+            "crop, and the hypnogram has no start time, so it could count from either. "
+            "Attach it with raw.set_annotations, which counts from the first sample, "
+            "before any crop, and then leave hypnogram out."
+        )
 
 
 def _check_length(n_stages: int, seconds: float, recorded: float) -> None:

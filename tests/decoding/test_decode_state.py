@@ -178,6 +178,7 @@ def test_the_sleep_edf_example_reads_files_in_that_layout(tmp_path):
         ({"y": ["wake"] * 29}, "each of the 30 epochs"),
         ({"y": ["wake"] * 27 + ["N1"] * 3}, "'N1' has 3 of the epochs"),
         ({"y": ["wake"] * 29 + [None]}, "missing for epoch 29"),
+        ({"y": ["wake"] * 20 + ["n/a"] * 10}, "missing for epoch 20"),
         ({"split": "subjects"}, "at least two subjects"),
         ({"split": "subjects", "subjects": "state"}, "none to train on"),
         ({"train_sizes": [5]}, "train_sizes must be at most 1"),

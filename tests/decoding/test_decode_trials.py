@@ -55,7 +55,8 @@ def assert_pipeline_agrees(result, pipeline, epochs):
     )
     assert np.abs(scores).max() > 0.01
     np.testing.assert_allclose(result.scores, scores, atol=1e-4)
-    np.testing.assert_array_equal(result.predictions, result.classes[1 * (scores > 0)])
+    tied = np.abs(scores) < 1e-9  # A wholly flat trial scores 0, but for rounding.
+    assert ((result.predictions == result.classes[1 * (scores > 0)]) | tied).all()
 
 
 def test_location_is_decoded_from_the_site_that_has_it(epochs):
@@ -267,6 +268,22 @@ def test_a_flat_site_contributes_nothing(epochs):
     np.testing.assert_allclose(result.scores, rest.scores, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Flat channels")
+def test_a_few_flat_trials_do_not_swamp_power(epochs):
+    options = {"features": "power", "cv": 3, "n_permutations": 0, "random_state": 0}
+    clean, flat = decode_response_time(epochs, **options), epochs.copy()
+    flat.get_data(copy=False)[clean.selection[[3, 40]]] = 0
+    result = decode_response_time(flat, **options)
+    assert np.corrcoef(result.scores, clean.scores)[0, 1] > 0.9
+    assert_pipeline_agrees(result, make_response_time_pipeline(features="power"), flat)
+
+
+def test_correct_may_be_spelled_out(epochs):
+    words = ["True", "FALSE", "n/a", "true"] * 10
+    result = decode_location(epochs[:40], correct=words, cv=2, n_permutations=0)
+    assert set(result.selection % 4) == {0, 3}
+
+
 def test_the_signal_feature_follows_an_evoked_wave():
     info, times = mne.create_info(1, 1000, "ecog"), np.arange(-200, 600) / 1000
     wave = 5 + np.exp(-(((times - 0.2) / 0.05) ** 2))
@@ -316,6 +333,7 @@ def test_the_result_is_saved_and_drawn(epochs, tmp_path):
         (decode_location, {"location": ["left"] * 150}, "at least two classes"),
         (decode_location, {"location": ["left"] * 149}, "each of the 150 epochs"),
         (decode_location, {"location": [0, 1, 2] * 50}, "must take two values"),
+        (decode_location, {"target_onset": "t"}, "or give tmin and tmax"),
         (decode_location, {"cv": 100}, "these folds need 100"),
         (decode_location, {"cv": ShuffleSplit(random_state=0)}, "each epoch once"),
         (decode_location, {"correct": "block"}, "True or False"),

@@ -26,6 +26,7 @@ def cut(*args, **options):
     """Return each epoch's state and onset, having checked its samples."""
     epochs = make_state_epochs(*args, **{"duration": 30} | options)
     table = epochs.metadata
+    assert not epochs.annotations
     np.testing.assert_allclose(epochs.get_data()[:, 0, 0], table["onset"])
     assert [epochs.event_id[s] for s in table["state"]] == list(epochs.events[:, 2])
     return list(zip(table["state"], table["onset"].round(), strict=True))
@@ -81,10 +82,16 @@ def test_mapping_regroups_stages_and_joins_their_neighbours():
 def test_a_cropped_recording_keeps_its_states(dated):
     raw = clock(first_samp=777).set_meas_date(START if dated else None)
     raw.set_annotations(notes(NIGHT)).crop(60)
-    for hypnogram in None, raw.annotations, raw.annotations.copy() if dated else None:
+    for hypnogram in None, raw.annotations, raw.annotations.copy():
         epochs = make_state_epochs(raw, hypnogram, duration=30)
         assert list(epochs.metadata["state"]) == NIGHT[2:]
         np.testing.assert_allclose(epochs.get_data()[:, 0, 0], [60, 90, 120, 150])
+
+
+@pytest.mark.parametrize("hypnogram", [NIGHT, notes(NIGHT)])
+def test_an_undated_hypnogram_is_refused_for_a_cropped_recording(hypnogram):
+    with pytest.raises(ValueError, match="before any crop"):
+        cut(clock().crop(30), hypnogram)
 
 
 def test_a_hypnogram_is_aligned_by_its_own_start_time():
@@ -128,9 +135,9 @@ def test_bad_input(hypnogram, options, message):
 
 
 def test_an_induction_gives_its_first_and_last_minute():
-    epochs = make_induction_epochs(clock(), 10, 170, duration=30)
+    epochs = make_induction_epochs(clock(), tmin=10, tmax=170, duration=30)
     assert list(epochs.metadata["state"]) == ["first", "first", "last", "last"]
     np.testing.assert_allclose(epochs.get_data()[:, 0, 0], [10, 40, 110, 140])
     assert len(make_induction_epochs(clock())) == 20
     with pytest.raises(ValueError, match="would overlap"):
-        make_induction_epochs(clock(), 10, 100)
+        make_induction_epochs(clock(), tmin=10, tmax=100)
