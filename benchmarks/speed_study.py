@@ -7,8 +7,7 @@ of the levels ``participant`` and ``group`` with two jobs, into an empty folder.
 memory is the peak of the resident sizes of all their processes together, read five
 times a second.
 
-To show how time grows, a first row has one subject with a quarter of its sites, and a
-second has that subject with all of them.
+To show how time grows, a first row has one subject with 16 sites, which is two blocks.
 
 The dataset takes 6 GB, and the run as much again. ``python -m benchmarks.speed_study``
 writes it to the folder that MNE_TABLPAC_STUDY names, where the benchmark finds it.
@@ -83,12 +82,8 @@ def run() -> list[dict]:
     root = dataset()
     everyone = sorted(folder.name for folder in root.glob("sub-*"))
     channels = pd.read_csv(min(root.glob("sub-01/ieeg/*channels.tsv")), sep="\t")
-    quarter = channels.query("status == 'good'")["name"][::4].tolist()
-    return [
-        measure(root, everyone[:1], quarter),
-        measure(root, everyone[:1], ["ecog"]),
-        measure(root, everyone, ["ecog"]),
-    ]
+    few = channels.query("status == 'good'")["name"][::4][:16].tolist()
+    return [measure(root, everyone[:1], few), measure(root, everyone, ["ecog"])]
 
 
 if __name__ == "__main__":

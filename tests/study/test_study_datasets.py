@@ -86,7 +86,7 @@ def test_bad_channels_spans_and_trials_are_listed_with_reasons(tmp_path):
     }
     assert list(subject.trials.kept["onset"]) == [30, 50]
     events["correct"] = ["true", "false"] * 4
-    subject, _ = prepare(write_run(tmp_path / "wrong", data, events=events))
+    subject, _ = prepare(write_run(tmp_path / "wrong", noise(), events=events))
     assert "only_correct" in subject.notes[0]
 
 
