@@ -49,7 +49,7 @@ def identify_files(files: Iterable[Path]) -> list[tuple[str, str]]:
 
     def identity(file: Path) -> str:
         status = file.stat()
-        if status.st_size > _LARGEST_HASHED:
+        if status.st_size > _LARGEST_HASHED or file.is_dir():
             return f"{status.st_size} bytes at {status.st_mtime_ns}"
         return hashlib.sha256(file.read_bytes()).hexdigest()
 

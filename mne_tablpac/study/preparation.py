@@ -52,6 +52,7 @@ def prepare(
     mains = screening.harmonics(line_freq, info["sfreq"])
     key = make_key(
         [identify_files(recording.signal_files) for recording in recordings],
+        [identify_files(filter(None, raw.filenames)) for raw in raws.values()],
         [bad_spans(raw) for raw in raws.values()],
         [info.ch_names, info.get_channel_types(), config["data"]["scale"]],
         rules | {"line_freq": line_freq},

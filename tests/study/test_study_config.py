@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from mne_tablpac.study import demo
 from mne_tablpac.study.command import main
 from mne_tablpac.study.config import read_config
 from mne_tablpac.study.settings import SETTINGS
@@ -101,6 +102,18 @@ def test_misuse_gets_one_line(simulated, output, capsys, options, message):
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
     assert not output.exists()
+
+
+def test_the_demo_runs_twice(tmp_path, monkeypatch, capsys, no_findings):
+    small = {"n_subjects": 1, "n_trials": 45, "n_spatial": 0, "n_behavioral": 1}
+    monkeypatch.setattr(demo, "_STUDY", demo._STUDY | small | {"n_neither": 0})
+    for status in "done", "up to date":
+        assert main(["demo", str(tmp_path), "--n-jobs", "1"]) == 0
+        shown = capsys.readouterr().out
+        assert f"sub-01_task-posner: {status}" in shown
+    assert "cross-validated accuracy" in shown
+    assert Path(shown.split("report: ")[-1].strip()).is_file()
+    assert (tmp_path / "comodulogram.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_guide_lists_every_key():
