@@ -202,7 +202,7 @@ def compare_conditions(
             settings, outputs = measure_sites(
                 one, bands, kinds, own, n_pooled, work, n_jobs
             )
-            values, counts, scores, p_welch = map(np.array, outputs)
+            values, counts, scores, p_welch = (np.array(output) for output in outputs)
             settings |= rules | shuffle_settings(one, n_permutations)
             settings["categories"] = pair.names
             parts.append(

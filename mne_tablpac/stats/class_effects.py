@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..utils.results import Result
 from .class_pairs import ClassPair, pair_classes, warn_of_no_pair
-from .effects import ConditionContrast, SiteEffects, shuffled_p
+from .effects import BehaviorCorrelation, ConditionContrast, SiteEffects, shuffled_p
 from .trial_pairs import mean_of_valid
 
 if TYPE_CHECKING:
@@ -120,13 +120,15 @@ def compare_effects(
             pair = pair_classes(result.subjects, *sites)
             if not pair.firsts:
                 unpaired[a, b] = None
-            test = _between(own, pair)
+            used = np.concatenate([np.empty(0, int), *pair.firsts, *pair.seconds])
+            test = _between(own, pair, _shrinkage(result, own[used]))
             rows.append({"measure": measure, "label": a, "versus_label": b} | test)
     for a, b in unpaired:
         warn_of_no_pair(a, b)
     for a, b in itertools.combinations(settings["bands"], 2):
         for label in members:
-            test = _against_zero(of(a, label) - of(b, label), skewed)
+            scale = _shrinkage(result, np.vstack([of(a, label), of(b, label)]))
+            test = _against_zero(of(a, label) - of(b, label), skewed, scale)
             rows.append({"measure": a, "label": label, "versus_measure": b} | test)
     table = pd.DataFrame(rows, columns=_COLUMNS)
     for name in ("versus_measure", "versus_label"):
@@ -143,13 +145,30 @@ def _measured(effects: np.ndarray) -> np.ndarray:
     return effects[~np.isnan(effects[:, 0])]
 
 
-def _against_zero(effects: np.ndarray, skewed: bool) -> dict[str, float]:
+def _shrinkage(result: SiteEffects, effects: np.ndarray) -> np.ndarray | float:
+    """Return the factor on a difference of these effects, as observed and shuffled.
+
+    Sites that follow behaviour resemble each other, so their shuffled differences vary
+    less than the observed one, by 1 - r². Equal correlations would then seem to differ.
+    """
+    if not isinstance(result, BehaviorCorrelation):
+        return 1.0
+    return np.sqrt(mean_of_valid(1 - np.tanh(effects) ** 2))
+
+
+def _against_zero(
+    effects: np.ndarray, skewed: bool, scale: np.ndarray | float = 1.0
+) -> dict[str, float]:
     """Test effects (sites, 1 + shuffles)."""
     from scipy.stats import binomtest, ttest_1samp  # Slow to import.
 
     effects = _measured(effects)
     mean, observed = mean_of_valid(effects), effects[:, 0]
-    row = {"n_sites": len(effects), "effect": mean[0], "p_value": shuffled_p(mean)}
+    row = {
+        "n_sites": len(effects),
+        "effect": mean[0],
+        "p_value": shuffled_p(scale * mean),
+    }
     if len(effects) > 1 and np.ptp(observed) > 1e-9:
         # Between unequal groups, more than half of chance differences have one sign.
         signs = np.sign(observed - (np.nanmedian(effects, axis=1) if skewed else 0))
@@ -159,7 +178,9 @@ def _against_zero(effects: np.ndarray, skewed: bool) -> dict[str, float]:
     return row
 
 
-def _between(effects: np.ndarray, pair: ClassPair) -> dict[str, float]:
+def _between(
+    effects: np.ndarray, pair: ClassPair, scale: np.ndarray | float
+) -> dict[str, float]:
     from scipy.stats import mannwhitneyu, ttest_ind  # Slow to import.
 
     if not pair.firsts:
@@ -172,7 +193,7 @@ def _between(effects: np.ndarray, pair: ClassPair) -> dict[str, float]:
     row = {
         "n_sites": len(a) + len(b),
         "effect": difference[0],
-        "p_value": shuffled_p(difference),
+        "p_value": shuffled_p(scale * difference),
     }
     if min(len(a), len(b)) > 1 and min(np.ptp(a), np.ptp(b)) > 1e-9:
         row["p_t_test"] = ttest_ind(a, b, equal_var=False).pvalue

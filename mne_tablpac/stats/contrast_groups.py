@@ -72,7 +72,7 @@ def draw_groups(
 
 def is_flat(sums: np.ndarray) -> np.ndarray:
     """Mark the trials whose sums (trials, ...) hold nothing."""
-    return ~sums.reshape(len(sums), -1).any(axis=1)
+    return np.asarray(~sums.reshape(len(sums), -1).any(axis=1))
 
 
 def flat_in_one_group(ch_name: str, flat: np.ndarray, labels: np.ndarray) -> bool:

@@ -111,7 +111,7 @@ def line_up_trials(
     trials = np.flatnonzero(kept & ~np.isnan(left))
     blocks = _blocks(subject, trials)
     strata = 2 * blocks + left
-    if held := bool(np.ptp(blocks[trials])):
+    if held := len(np.unique(blocks[trials])) > 1:
         behavior = behavior.copy()
         behavior[trials] = level_blocks(behavior[trials], strata[trials])
     # Ties in the order of recording would put neighbours in time into one bin.
