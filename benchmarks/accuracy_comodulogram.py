@@ -49,6 +49,6 @@ def run() -> list[dict]:
                 worst_ratio_to_chance(n_epochs, exponent), 2
             ),
         }
-        for exponent in (1, 2, 3)
+        for exponent in (0, 1, 2, 3)
         for n_epochs in (1, 15, 60)
     ]

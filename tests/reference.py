@@ -1,14 +1,31 @@
 """Coupling from its definitions: float64, no decimation, none of the package's code."""
 
 import numpy as np
+import pandas as pd
 
 PHASE_FREQS = np.arange(1.0, 21.0)
 AMP_FREQS = np.arange(20.0, 151.0, 5.0)
 
 
+def level(x):
+    """Exponential smoothing back to x[0], by the MA(1) model of the differences."""
+    d = np.diff(x[:1024])
+    rho = np.clip(d[1:] @ d[:-1] / (d[1:] @ d[1:] or 1), -0.499, 0)
+    theta = np.abs(np.roots([rho, 1, rho])).min()
+    return pd.Series(x[:128][::-1]).ewm(alpha=1 - theta, adjust=False).mean().iloc[-1]
+
+
+def with_levels(x):
+    """Replace the first and last samples by the levels that reflection turns about."""
+    out = np.array(x, dtype=float)
+    out[..., 0] = np.apply_along_axis(level, -1, x)
+    out[..., -1] = np.apply_along_axis(level, -1, x[..., ::-1])
+    return out
+
+
 def analytic(x, sfreq, centres, fwhm):
     """Filter (..., times) into (bands, ..., times), with 4 s of odd reflection."""
-    pad = int(4 * sfreq)
+    x, pad = with_levels(x), int(4 * sfreq)
     widths = [(0, 0)] * (x.ndim - 1) + [(pad, pad)]
     spectrum = np.fft.fft(np.pad(x, widths, mode="reflect", reflect_type="odd"))
     f = np.fft.fftfreq(spectrum.shape[-1], 1 / sfreq)

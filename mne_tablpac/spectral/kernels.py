@@ -4,6 +4,8 @@ import numpy as np
 
 from ..utils.parallel import kernel
 
+_LEVEL_SAMPLES = 1024
+
 
 @kernel
 def pad_segments(
@@ -12,7 +14,7 @@ def pad_segments(
     """Cut ``length`` samples from each row, ready for a single-precision FFT.
 
     Row ``i`` is cut from ``firsts[i]``. What lies before 0 or from ``ends[i]`` on is
-    made by odd reflection. The segment is centred, so that an offset costs no
+    made by odd reflection about the level at that end. The segment is centred, so that an offset costs no
     precision, and divided by the scale that is returned with it.
     """
     segments = np.empty((len(data), length), np.float32)
@@ -24,6 +26,10 @@ def pad_segments(
         known, into = data[row, first + low : first + high], x[low:high]
         for i in range(high - low):
             into[i] = known[i] - known[0]
+        if low > 0:
+            x[low] = _level(data[row, : ends[row]]) - known[0]
+        if high < length:
+            x[high - 1] = _level(data[row, : ends[row]][::-1]) - known[0]
         _reflect_outward(x, low, high)
         centre, scales[row] = _centre_and_spread(x)
         inverse = 1 / scales[row] if scales[row] > 0 else 0.0
@@ -31,6 +37,29 @@ def pad_segments(
         for i in range(length):
             segment[i] = (x[i] - centre) * inverse
     return segments, scales
+
+
+@kernel
+def _level(x: np.ndarray) -> float:
+    """Return ``x[0]`` without its white noise, which reflection would make a step of.
+
+    This is the Kalman estimate for a random walk under white noise. How strongly
+    successive differences alternate says how much to smooth: not at all for a signal
+    as steep as 1/f², and most for white noise.
+    """
+    count, square, product = min(len(x), _LEVEL_SAMPLES), 0.0, 0.0
+    for i in range(2, count):
+        change = x[i] - x[i - 1]
+        square += change * change
+        product += change * (x[i - 1] - x[i - 2])
+    if not product < 0:
+        return x[0]
+    alternation = min(-product / square, 0.499)
+    memory = (1 - np.sqrt(1 - 4 * alternation**2)) / (2 * alternation)
+    level = x[min(count, 128) - 1]
+    for i in range(min(count, 128) - 2, -1, -1):
+        level = x[i] + memory * (level - x[i])
+    return level
 
 
 @kernel

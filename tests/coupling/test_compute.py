@@ -58,8 +58,8 @@ def test_narrow_amplitude_wavelets_lose_the_coupling():
 
 
 @pytest.mark.parametrize("filters", ["wavelet", "fir", "hann"])
-@pytest.mark.parametrize("exponent", [1, 2, 3])
-def test_steep_noise_stays_at_chance_in_every_cell(exponent, filters):
+@pytest.mark.parametrize("exponent", [0, 1, 2, 3])
+def test_noise_stays_at_chance_in_every_cell(exponent, filters):
     """Chance takes phase and amplitude from different channels, far from any edge."""
     x = simulate_noise(
         n_channels=16, duration=8, sfreq=400.0, exponent=exponent, random_state=3

@@ -83,5 +83,10 @@ def test_width_is_the_gains_width_at_half_maximum(kind):
 @pytest.mark.parametrize("n_known", [2, 7, 50])
 def test_padding_is_odd_reflection_however_far_it_goes(x, n_known):
     segments, scale = pad_segments(x[None], np.array([-20]), np.array([n_known]), 90)
-    expected = np.pad(x[:n_known], (20, 70 - n_known), "reflect", reflect_type="odd")
+    expected = np.pad(
+        reference.with_levels(x[:n_known]),
+        (20, 70 - n_known),
+        "reflect",
+        reflect_type="odd",
+    )
     assert_allclose(np.diff(segments[0]) * scale[0], np.diff(expected), atol=1e-5)
