@@ -4,10 +4,24 @@ Binned sums have shape ``(..., phases, bins, amplitudes + 1)``: each amplitude's
 in each phase bin, then the number of samples there. They add over trials and time.
 """
 
+import functools
+
 import numpy as np
 
 from ..utils.parallel import kernel
-from .simd import LANES, add, aligned, load, store
+from .simd import (
+    LANES,
+    add,
+    aligned,
+    divide,
+    fill,
+    load,
+    log,
+    multiply,
+    multiply_add,
+    store,
+    subtract,
+)
 
 # Samples that are totalled in single precision before moving to the output.
 _FLUSH_EVERY = 4096
@@ -123,82 +137,94 @@ def _move_totals(totals: np.ndarray, width: int, sums: np.ndarray) -> None:
 
 
 @kernel
-def _relative_means(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return mean amplitudes over their average, and the number of bins visited.
+def _summarise(maps: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Return the MI, and the x and y of the resultant, as (3, maps, amplitudes).
 
-    A bin that was never visited gets 1, the average, which adds nothing to a
-    divergence or a resultant.
+    ``maps`` is (maps, bins, amplitudes + 1), and ``directions`` the cosine and sine of
+    each bin.
     """
-    n_maps, n_bins, n_amps = sums.shape[0], sums.shape[1], sums.shape[2] - 1
-    ratios = np.empty((n_maps, n_bins, n_amps), sums.dtype)
-    n_visited = np.zeros(n_maps, sums.dtype)
-    total = np.empty(n_amps, sums.dtype)
+    n_maps, n_bins, n_columns = maps.shape
+    size, flat = n_bins * n_columns, maps.reshape(n_maps, n_bins * n_columns)
+    out = np.full((3, n_maps, n_columns - 1), np.nan, np.float32)
+    # A copy with room to spare, because the last vector of a bin reads past its end.
+    sums, found = aligned(size + LANES), aligned(3 * LANES)
+    visited, weights = np.empty(n_bins, np.intp), np.empty(n_bins, np.float32)
     for m in range(n_maps):
-        total[:] = 0
+        for i in range(size):
+            sums[i] = flat[m, i]
+        count = 0
         for b in range(n_bins):
-            source, ratio, count = sums[m, b], ratios[m, b], sums[m, b, n_amps]
-            if count > 0.5:
-                n_visited[m] += 1
-                for a in range(n_amps):
-                    ratio[a] = source[a] / count
-                    total[a] += ratio[a]
-        for a in range(n_amps):
-            total[a] = n_visited[m] / total[a]
-        for b in range(n_bins):
-            ratio = ratios[m, b]
-            if sums[m, b, n_amps] > 0.5:
-                for a in range(n_amps):
-                    ratio[a] *= total[a]
-            else:
-                ratio[:] = 1
-    return ratios, n_visited
+            if maps[m, b, n_columns - 1] > 0.5:
+                visited[count], weights[count] = b, 1 / maps[m, b, n_columns - 1]
+                count += 1
+        for lane in range(0, n_columns - 1 if count > 1 else 0, LANES):
+            total = divergence = x = y = fill(0)
+            for i in range(count):
+                means = load(sums, visited[i] * n_columns + lane)
+                total = multiply_add(means, fill(weights[i]), total)
+            per_average = divide(fill(count), total)
+            for i in range(count):
+                means = multiply(
+                    load(sums, visited[i] * n_columns + lane), fill(weights[i])
+                )
+                ratio = multiply(means, per_average)
+                # The excesses total 0. Taking them off leaves terms that are all small
+                # and positive, so that single precision holds even for weak coupling.
+                excess = subtract(ratio, fill(1))
+                divergence = add(
+                    divergence, subtract(multiply(ratio, log(ratio)), excess)
+                )
+                x = multiply_add(excess, fill(directions[visited[i], 0]), x)
+                y = multiply_add(excess, fill(directions[visited[i], 1]), y)
+            store(found, 0, divide(divergence, fill(count * np.log(np.float32(count)))))
+            store(found, LANES, x)
+            store(found, 2 * LANES, y)
+            for kind in range(3):
+                for i in range(min(LANES, n_columns - 1 - lane)):
+                    out[kind, m, np.uintp(lane + i)] = found[np.uintp(kind * LANES + i)]
+    return out
 
 
-def _ratios(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _summaries(sums: np.ndarray) -> np.ndarray:
     maps = np.ascontiguousarray(sums).reshape(-1, *sums.shape[-2:])
-    ratios, n_visited = _relative_means(maps)
-    n_visited[n_visited < 2] = np.nan  # One bin is no distribution.
-    lead = sums.shape[:-2]
-    return ratios.reshape(*lead, *ratios.shape[1:]), n_visited.reshape(*lead, 1)
+    summaries = _summarise(maps, _directions(sums.shape[-2]))
+    return summaries.reshape(3, *sums.shape[:-2], sums.shape[-1] - 1)
+
+
+@functools.cache
+def _directions(n_bins: int) -> np.ndarray:
+    return np.c_[np.cos(bin_centres(n_bins)), np.sin(bin_centres(n_bins))].astype(
+        np.float32
+    )
 
 
 def modulation_index(sums: np.ndarray) -> np.ndarray:
     """Return Tort's MI over the visited bins, as (..., phases, amplitudes)."""
-    ratios, n_visited = _ratios(sums)
-    terms = np.maximum(ratios, np.finfo(ratios.dtype).tiny)
-    np.log(terms, out=terms)
-    terms *= ratios
-    # The ratios' departures from 1 total 0. Taking them off leaves terms that are all
-    # small and positive, so that single precision holds even for weak coupling.
-    ratios -= 1
-    terms -= ratios
-    return np.einsum("...ba->...a", terms) / (n_visited * np.log(n_visited))
+    return _summaries(sums)[0].astype(sums.dtype, copy=False)
 
 
-def height_ratio(sums: np.ndarray) -> np.ndarray:
-    """Return (highest − lowest) / highest of the visited bins' mean amplitudes."""
-    ratios, n_visited = _ratios(sums)
-    heights = 1 - ratios.min(axis=-2) / ratios.max(axis=-2)
-    return np.where(np.isnan(n_visited), np.nan, heights)
+def mean_phase(sums: np.ndarray) -> np.ndarray:
+    """Return the distribution's circular mean, as (..., phases, amplitudes)."""
+    _, x, y = _summaries(sums)
+    return np.arctan2(y, x).astype(sums.dtype, copy=False)
 
 
 def distribution(sums: np.ndarray) -> np.ndarray:
     """Return P(bin) as (..., phases, amplitudes, bins), NaN in unvisited bins."""
-    ratios, n_visited = _ratios(sums)
-    shares = np.where(sums[..., -1:] > 0.5, ratios / n_visited[..., None], np.nan)
-    return shares.swapaxes(-1, -2)
+    visited = sums[..., -1:] > 0.5
+    means = sums[..., :-1] / np.where(visited, sums[..., -1:], np.nan)
+    total = np.nansum(means, axis=-2, keepdims=True)
+    # One bin is no distribution.
+    valid = (total > 0) & (visited.sum(axis=-2, keepdims=True) > 1)
+    return (means / np.where(valid, total, np.nan)).swapaxes(-1, -2)
+
+
+def height_ratio(sums: np.ndarray) -> np.ndarray:
+    """Return (highest − lowest) / highest of the visited bins' mean amplitudes."""
+    shares = distribution(sums).swapaxes(-1, -2)
+    return 1 - np.fmin.reduce(shares, axis=-2) / np.fmax.reduce(shares, axis=-2)
 
 
 def bin_centres(n_bins: int) -> np.ndarray:
     """Return the middle of each phase bin, in radians."""
     return (np.arange(n_bins) + 0.5) * 2 * np.pi / n_bins - np.pi
-
-
-def mean_phase(sums: np.ndarray) -> np.ndarray:
-    """Return the distribution's circular mean, as (..., phases, amplitudes)."""
-    ratios, n_visited = _ratios(sums)
-    ratios -= 1
-    centres = bin_centres(sums.shape[-2]).astype(ratios.dtype)
-    x = np.einsum("...ba,b->...a", ratios, np.cos(centres))
-    y = np.einsum("...ba,b->...a", ratios, np.sin(centres))
-    return np.where(np.isnan(n_visited), np.nan, np.arctan2(y, x))

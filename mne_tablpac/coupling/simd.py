@@ -3,6 +3,7 @@
 These work only inside kernels, on flat contiguous float32 arrays, and check no index.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..utils.parallel import kernel
 
 LANES = 16  # LLVM splits the vector where the processor's registers are narrower.
 _IN_LLVM = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_BITS_OF_ROOT_HALF = 0x3F3504F3
 
 
 class _Vector(types.Type):
@@ -107,3 +110,50 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
 def sqrt(typing: Any, a: Any) -> Any:
     """Return the square root."""
     return _VECTOR(_VECTOR), lambda _, builder, __, args: _call(builder, "sqrt", args)
+
+
+@intrinsic
+def subtract(typing: Any, a: Any, b: Any) -> Any:
+    """Return ``a - b``."""
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: builder.fsub(*args)
+
+
+@intrinsic
+def divide(typing: Any, a: Any, b: Any) -> Any:
+    """Return ``a / b``."""
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: builder.fdiv(*args)
+
+
+@intrinsic
+def fill(typing: Any, number: Any) -> Any:
+    """Return ``number`` in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.insert_element(
+            _IN_LLVM(ir.Undefined), args[0], ir.IntType(32)(0)
+        )
+        return builder.shuffle_vector(first, first, _INTEGERS(None))
+
+    return _VECTOR(types.float32), generate
+
+
+@intrinsic
+def log(typing: Any, a: Any) -> Any:
+    """Return the natural logarithm. That of 0 is finite, so 0 · log 0 is 0.
+
+    LLVM's own would call the C library once for each lane.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # a = m · 2^e with m within a factor √2 of 1, and log m = 2 atanh z.
+        bits, shift = builder.bitcast(args[0], _INTEGERS), _INTEGERS(23)
+        e = builder.ashr(builder.sub(bits, _INTEGERS(_BITS_OF_ROOT_HALF)), shift)
+        m = builder.bitcast(builder.sub(bits, builder.shl(e, shift)), _IN_LLVM)
+        z = builder.fdiv(builder.fsub(m, _IN_LLVM(1.0)), builder.fadd(m, _IN_LLVM(1.0)))
+        squared, series = builder.fmul(z, z), _IN_LLVM(2 / 9)
+        for power in (7, 5, 3, 1):
+            series = _call(builder, "fmuladd", [series, squared, _IN_LLVM(2 / power)])
+        whole = builder.fmul(builder.sitofp(e, _IN_LLVM), _IN_LLVM(math.log(2)))
+        return _call(builder, "fmuladd", [series, z, whole])
+
+    return _VECTOR(_VECTOR), generate

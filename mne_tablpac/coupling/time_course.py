@@ -67,9 +67,12 @@ def window_sums(
         held = np.diff(cuts) > 0
         if not held.any():
             continue
+        targets = rows[epochs]
+        if pool := bool((targets == targets[0]).all()):
+            targets = targets[:1]
         stretches = np.stack(
             [
-                plan.add_up(slow[:, a:b], fast[:, a:b], pool=False)
+                plan.add_up(slow[:, a:b], fast[:, a:b], pool=pool)
                 for a, b in itertools.pairwise(np.unique(cuts))
             ],
             axis=1,
@@ -80,6 +83,6 @@ def window_sums(
             cure = "Use a longer step, a narrower band or fewer epochs."
             check_memory(n_rows * sums[0].nbytes, "One channel's windows", cure)
             total = np.zeros((n_rows, len(covers), *stretches.shape[2:]), sums.dtype)
-        for row, added in zip(rows[epochs], sums, strict=True):
+        for row, added in zip(targets, sums, strict=True):
             total[row] += added.reshape(total.shape[1:])
     return np.asarray(total)

@@ -100,7 +100,7 @@ class FilterBank:
         That is half the squared envelope: A² / 2 for a sinusoid of amplitude A.
         """
         signal, scale = self.analytic(traces, step)
-        return (signal.real**2 + signal.imag**2) * (scale**2 / 2)[:, None, None]
+        return np.square(np.abs(signal)) * (scale**2 / 2)[:, None, None]
 
     def holds_power(self, spectrum: np.ndarray) -> np.ndarray:
         """Tell which bands have more than rounding noise, as (rows, bands).

@@ -14,6 +14,8 @@ def pool_rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
     if table.dtype == np.float32:
         # A matrix product would also multiply by the zeros of all the rows left out.
         pooled = _pool_rows(flat, np.ascontiguousarray(rows, dtype=np.uint32))
+    elif flat.shape[1] <= LANES:
+        pooled = _pool_few_columns(flat, np.ascontiguousarray(rows, dtype=np.uint32))
     else:
         members = np.zeros((len(rows), len(table)))
         np.put_along_axis(members, rows, 1, axis=1)
@@ -47,4 +49,14 @@ def _pool_rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
             target = pooled[pool, start:]
             for i in range(width):
                 target[i] = total[i]
+    return pooled
+
+
+@kernel
+def _pool_few_columns(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    pooled = np.zeros((len(rows), table.shape[1]))
+    for pool in range(len(rows)):
+        for member in range(rows.shape[1]):
+            for column in range(table.shape[1]):
+                pooled[pool, column] += table[rows[pool, member], column]
     return pooled

@@ -72,12 +72,17 @@ class LineUp(NamedTuple):
         value: Callable[[np.ndarray], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
         # A bin with flat trials would have more bias, so each shuffle passes them over.
-        orders = self.orders[:, ranks]
-        places = np.nonzero(~is_flat(sums)[orders])[1].reshape(len(orders), -1)
+        orders, flat = self.orders.take(ranks, axis=1), is_flat(sums)
+        places = np.arange(len(ranks))[np.newaxis]
+        if flat.any():
+            places = np.nonzero(~flat[orders])[1].reshape(len(orders), -1)
         if places.shape[1] < self.bin_size:
             return np.full(len(orders), np.nan), np.empty((2, 0))
         bins = places[:, _equal_bins(np.arange(places.shape[1]), self.bin_size)]
-        pools = np.take_along_axis(orders[:, np.newaxis], bins, axis=2)
+        if flat.any():
+            pools = np.take_along_axis(orders[:, np.newaxis], bins, axis=2)
+        else:  # Every shuffle has the same bins, which is much quicker.
+            pools = orders.take(bins[0], axis=1)
         values = pooled_values(pools.reshape(-1, self.bin_size), sums, value)
         values = values.reshape(len(orders), -1)
         if self.blocks is not None:

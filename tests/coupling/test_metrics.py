@@ -152,3 +152,15 @@ def test_index_runs_from_zero_to_one():
     phase = np.tile(binning.bin_centres(18), 5)
     assert ours("mi", phase, np.ones(90)) == pytest.approx(0, abs=1e-9)
     assert ours("mi", phase, (phase == phase[3]) * 1.0) == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize("n_amps", [1, 15, 16, 17, 40])
+@pytest.mark.parametrize("spread", [0.003, 5.0])
+def test_single_precision_index_holds_from_weak_to_extreme_coupling(n_amps, spread):
+    rng = np.random.default_rng(0)
+    means = 1e-13 * np.exp(spread * rng.standard_normal((3, 18, n_amps)))
+    counts = rng.integers(1, 10**6, (3, 18, 1))
+    sums = np.concatenate([means * counts, counts], axis=-1)
+    p = means / means.sum(axis=1, keepdims=True)
+    expected = (p * np.log(18 * p)).sum(axis=1) / np.log(18)
+    assert_allclose(binning.modulation_index(sums), expected, rtol=2e-4)
