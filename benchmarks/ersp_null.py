@@ -42,7 +42,7 @@ def run() -> list[dict]:
             ]
             name = f"Sustained {change} in any one band"
             fired[name, "channels"] += [np.any(singly, axis=0)]
-        fired["Responsive site", "channels"] += [sites.p_values < 0.01]
+        fired["Responsive site", "channels"] += [sites.q_values < 0.01]
     return [
         {
             "Criterion": name,

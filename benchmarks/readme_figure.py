@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 from mne_tablpac import compute_comodulogram, simulation
 
 if __name__ == "__main__":
-    epochs = simulation.simulate_posner(random_state=0).to_epochs(-1.5, 2.5)
+    epochs = simulation.simulate_posner(random_state=0).to_epochs(tmin=-1.5, tmax=2.5)
     sites = {"CH01": "Spatial site", "CH05": "Behavioral site"}
     epochs.pick(list(sites)).rename_channels(sites)
     comodulogram = compute_comodulogram(epochs, tmin=0, tmax=1)

@@ -27,7 +27,7 @@ def label(n_studies: int, n_permutations: int, design: dict) -> tuple[np.ndarray
     rows = []
     for seed in range(n_studies):
         study = simulate_posner(**design, n_bad=0, rest_duration=0, random_state=seed)
-        epochs = study.to_epochs(0.5, 2.9)
+        epochs = study.to_epochs(tmin=0.5, tmax=2.9)
         sites = SiteClassifier(
             n_permutations=n_permutations, random_state=seed, verbose=False
         )

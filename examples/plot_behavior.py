@@ -20,7 +20,7 @@ cue = {"tmin": 0, "tmax": 1, "lookahead": False, "random_state": 0}
 # Coupling and sharp waves against response time, in single trials.
 
 speed = stats.correlate_with_behavior(epochs, measures=["pac", "sharp_waves"], **cue)
-speed.plot("tabl", picks=["CH01", "CH05"])
+speed.plot(measure="tabl", picks=["CH01", "CH05"])
 
 # %%
 # Both go with fast responses in behavioral sites. ``p_value`` allows for the noise that

@@ -21,7 +21,7 @@ LAYERS = re.findall(
 
 
 def imports(path):
-    """Yield the full dotted name of everything that a file imports, wherever it does."""
+    """Yield the full dotted name of all that a file imports, wherever it does."""
     package = path.relative_to(PACKAGE.parent).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
@@ -82,6 +82,9 @@ def test_shared_options_come_in_one_order():
         "tmax",
         "anchor",
         "lookahead",
+        "n_permutations",
+        "n_surrogates",
+        "subject",
         "n_jobs",
         "random_state",
         "verbose",

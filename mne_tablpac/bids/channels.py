@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import mne
+import numpy as np
 import pandas as pd
 
 from ..utils.checks import quote
@@ -12,6 +13,9 @@ from .recordings import Recording
 from .tables import read_table
 from .values import as_labels, match_names
 
+BRAIN_TYPES = ("ecog", "seeg", "dbs", "eeg")
+_DEFAULT_TOP = 150.0  # Hz, of the default amplitude and power bands.
+_HIGHEST_HIGHPASS = 20.0  # Hz. A lower cutoff that stands alone is no low-pass.
 _TYPES = {
     **{
         name: name
@@ -77,6 +81,27 @@ def describe_channels(raw: mne.io.BaseRaw, recording: Recording) -> None:
     raw.set_channel_types(types, on_unit_change="ignore", verbose="error")
     if "status" in table:
         raw.info["bads"] = _read_bads(table, path)
+    _warn_of_lowpass(raw, table, path)
+
+
+def _warn_of_lowpass(raw: mne.io.BaseRaw, table: pd.DataFrame, path: Path) -> None:
+    """Tell of a filter that the analyses, which read only the Info, cannot know of."""
+    is_brain = np.isin(raw.get_channel_types(), BRAIN_TYPES)
+    good = table.index.intersection(np.array(raw.ch_names)[is_brain])
+    edges = table.reindex(
+        good.drop(raw.info["bads"], errors="ignore"),
+        columns=["low_cutoff", "high_cutoff"],
+    )
+    # Datasets disagree on which of the two columns holds the low-pass.
+    cutoffs = edges.apply(pd.to_numeric, errors="coerce").max(axis=1)
+    known = 0.99 * raw.info["lowpass"]  # At most Nyquist, which tables round.
+    limit = min(_DEFAULT_TOP, known)
+    if len(low := cutoffs[(cutoffs > _HIGHEST_HIGHPASS) & (cutoffs < limit)]):
+        warn(
+            f"{path.name} lists a low-pass filter at {low.min():g} Hz for "
+            f"{quote(low.index, 5)}. Bands above that hold only what the filter let "
+            "through, so keep amp_freqs and power bands below it."
+        )
 
 
 def _read_types(table: pd.DataFrame, path: Path) -> dict[str, str]:
@@ -98,7 +123,7 @@ def _unlisted_types(
     unlisted = [
         name
         for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        if name not in table.index and kind in ("eeg", "ecog", "seeg", "dbs")
+        if name not in table.index and kind in BRAIN_TYPES
     ]
     if unlisted:
         warn(

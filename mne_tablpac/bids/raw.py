@@ -7,7 +7,7 @@ from mne_bids import BIDSPath
 from ..utils.checks import check_number, quote
 from ..utils.files import FileName
 from ..utils.log import Verbose, log_level, warn
-from .channels import describe_channels
+from .channels import BRAIN_TYPES, describe_channels
 from .electrodes import choose_space, read_electrodes, set_positions
 from .events import annotate, read_events
 from .recordings import Recording, check_one_series, find_recordings
@@ -15,8 +15,7 @@ from .samples import open_samples, sidecar_number
 from .tables import read_sidecar
 from .view import RawView
 
-_BRAIN_TYPES = ("ecog", "seeg", "dbs", "eeg")
-_VOLTAGE_TYPES = (*_BRAIN_TYPES, "eog", "ecg", "emg")
+_VOLTAGE_TYPES = (*BRAIN_TYPES, "eog", "ecg", "emg")
 # Standard deviations in volts, each over ten times beyond real field potentials.
 _PLAUSIBLE = (1e-7, 1e-2)
 
@@ -103,7 +102,7 @@ def _rescale(raw: mne.io.BaseRaw, scale: float) -> mne.io.BaseRaw:
 def _check_amplitude(raw: mne.io.BaseRaw, name: str, scale: float) -> None:
     """Warn if a few seconds spread over the run are far from any brain's voltage."""
     is_good = ~np.isin(raw.ch_names, raw.info["bads"])
-    picks = np.flatnonzero(np.isin(raw.get_channel_types(), _BRAIN_TYPES) & is_good)
+    picks = np.flatnonzero(np.isin(raw.get_channel_types(), BRAIN_TYPES) & is_good)
     if not len(picks):
         return
     length = min(raw.n_times, max(round(raw.info["sfreq"]), 2))

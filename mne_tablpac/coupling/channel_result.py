@@ -41,11 +41,3 @@ def describe_axis(values: np.ndarray, unit: str) -> str:
     if len(values) == 1:
         return f"{values[0]:.4g} {unit}"
     return f"{values[0]:.4g} to {values[-1]:.4g} {unit} ({len(values)})"
-
-
-def plain_settings(**options: Any) -> dict[str, Any]:
-    """Return a copy of some options in types that can be saved."""
-    return {
-        name: repr(value) if isinstance(value, slice) else np.asarray(value).tolist()
-        for name, value in options.items()
-    }

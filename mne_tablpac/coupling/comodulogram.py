@@ -3,15 +3,14 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-import mne
 import numpy as np
 import pandas as pd
 
-from ..inputs.picks import resolve_picks
 from ..utils.files import FileName
-from ..utils.results import Result, read_result
+from ..utils.results import read_result
 from . import binning
 from .bands import band_mask, band_masks, mean_over
+from .channel_result import ChannelResult
 from .metrics import METRICS
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(kw_only=True, repr=False, eq=False)
-class Comodulogram(Result):
+class Comodulogram(ChannelResult):
     """Coupling for each channel and pair of frequencies.
 
     A ``band`` is a name (``"tabl"``, ``"dh"``, ``"ah"``, ``"dth"``, ``"delta"``,
@@ -46,7 +45,6 @@ class Comodulogram(Result):
         Every option that the result was computed with.
     """
 
-    info: mne.Info
     phase_freqs: np.ndarray
     amp_freqs: np.ndarray
     narrow: np.ndarray
@@ -56,11 +54,6 @@ class Comodulogram(Result):
     _values: np.ndarray
     _phases: np.ndarray
     _binned: np.ndarray  # Pooled over epochs, since each epoch's would fill memory.
-
-    @property
-    def ch_names(self) -> list[str]:
-        """The name of each map's channel, or pair of channels."""
-        return list(self.info["ch_names"])
 
     @property
     def phase_bins(self) -> np.ndarray:
@@ -296,9 +289,6 @@ class Comodulogram(Result):
             "amplitudes": span(self.amp_freqs),
             "epochs": f"{self.n_epochs} {mode} ({self.duration:.4g} s)",
         }
-
-    def _indices(self, picks: Any) -> np.ndarray:
-        return resolve_picks(self.info, slice(None) if picks is None else picks)
 
     def _picked(self, maps: np.ndarray, picks: Any) -> np.ndarray:
         return maps if picks is None else maps[..., self._indices(picks), :, :]

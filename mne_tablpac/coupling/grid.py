@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..spectral.bank import ANALYSIS_RATE, FilterBank, decimation_step, make_bank
-from ..utils.checks import check_count, check_number
+from ..utils.checks import check_count, check_freqs, check_number
 from ..utils.log import logger, warn
 
 DEFAULT_PHASE_FREQS = np.arange(1.0, 21.0)
 DEFAULT_AMP_FREQS = np.arange(20.0, 151.0, 5.0)
 MAX_BINS = 250  # A bin's number is held in one byte.
-MAX_FREQS = 1000
 _OVERLAP_GAIN = 0.1
 
 
@@ -125,7 +124,7 @@ def _bank(
     name = f"{role}_freqs"
     width = check_number(f"{role}_fwhm", width, above=0)
     default = DEFAULT_PHASE_FREQS if role == "phase" else DEFAULT_AMP_FREQS
-    freqs = default if given is None else _check_freqs(name, given)
+    freqs = default if given is None else check_freqs(name, given)
     bank = make_bank(kind, sfreq, freqs, width, n_cycles)
     half_widths = np.array(bank.widths) / 2
     fits = freqs + half_widths <= sfreq / 2 * (1 + 1e-9)
@@ -143,18 +142,3 @@ def _bank(
         f"Nyquist frequency of {sfreq / 2:g} Hz. At this width the limit is "
         f"{sfreq / 2 - half:g} Hz: lower {name}, or narrow the bands."
     )
-
-
-def _check_freqs(name: str, given: Any) -> np.ndarray:
-    try:
-        freqs = np.atleast_1d(np.asarray(given, dtype=float))
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be frequencies in Hz, got {given!r}.") from None
-    if freqs.ndim != 1 or not 0 < freqs.size <= MAX_FREQS:
-        raise ValueError(
-            f"{name} must be a flat list of 1 to {MAX_FREQS} centre frequencies, got "
-            f"shape {freqs.shape}."
-        )
-    if not (np.isfinite(freqs).all() and freqs[0] > 0 and (np.diff(freqs) > 0).all()):
-        raise ValueError(f"{name} must be above 0 Hz and increasing, got {given!r}.")
-    return freqs

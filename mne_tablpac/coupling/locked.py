@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..utils.checks import check_flag, quote
 from ..utils.log import Verbose, log_level, warn
-from .channel_result import ChannelResult, describe_axis, long_table, plain_settings
+from ..utils.results import plain_settings
+from .channel_result import ChannelResult, describe_axis, long_table
 from .locked_events import LockedSums, plan_locking
 
 if TYPE_CHECKING:

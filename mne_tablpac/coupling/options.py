@@ -3,9 +3,8 @@
 import dataclasses
 from typing import Any, Self
 
-import numpy as np
-
 from ..utils.checks import suggest
+from ..utils.results import plain_settings
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -40,13 +39,7 @@ class CouplingOptions:
 
     def as_settings(self) -> dict[str, Any]:
         """Return a copy of the options in types that can be saved."""
-
-        def plain(value: Any) -> Any:
-            if isinstance(value, slice):
-                return repr(value)
-            return value if np.ndim(value) == 0 else np.asarray(value).tolist()
-
-        return {name: plain(getattr(self, name)) for name in OPTION_NAMES}
+        return plain_settings(**{name: getattr(self, name) for name in OPTION_NAMES})
 
 
 OPTION_NAMES = tuple(field.name for field in dataclasses.fields(CouplingOptions))

@@ -41,7 +41,7 @@ def make_location_pipeline(
         The weight of the L2 penalty, which is scikit-learn's ``1 / C``.
     target_onset : str | None
         The metadata column of the target's latency, or None for epochs locked to the
-        target. The default window is the 0.4 s after it.
+        target. The default window is the 0.4 s after it; ``anchor`` places another.
     **options
         The :ref:`feature options <decoding-options>`. They include the channel, window
         and filter options of :func:`~mne_tablpac.compute_comodulogram`, with
@@ -95,7 +95,8 @@ def make_response_time_pipeline(
         The metadata column that ``sites="behavioral"`` reads.
     target_onset : str | None
         The metadata column of the target's latency, or None for epochs locked to the
-        target. The default window is the second before it.
+        target. The default window is the second before it. Sites are classed after it,
+        also when ``anchor`` places the features' window elsewhere.
     **options
         As in :func:`make_location_pipeline`.
 

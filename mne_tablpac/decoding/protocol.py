@@ -97,7 +97,8 @@ def run_protocol(
         predictions=design.classes[predicted],
         scores=outcomes[0].scores,
         folds=folds,
-        fold_scores=np.bincount(folds, predicted == design.codes) / np.bincount(folds),
+        fold_accuracies=np.bincount(folds, predicted == design.codes)
+        / np.bincount(folds),
         confusion=confusion_matrix(design.codes, predicted),
         null=nulls[0],
         sites=pd.DataFrame(sites),

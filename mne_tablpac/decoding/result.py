@@ -38,7 +38,7 @@ class Decoding(Result):
         The decision function. With two classes, it is positive for the second.
     folds : ndarray of int, shape (epochs,)
         The fold that held out each epoch, as for scikit-learn's ``PredefinedSplit``.
-    fold_scores : ndarray, shape (folds,)
+    fold_accuracies : ndarray, shape (folds,)
         The accuracy of each fold.
     confusion : ndarray of int, shape (classes, classes)
         Counts of epochs, by true class and then by predicted class.
@@ -70,7 +70,7 @@ class Decoding(Result):
     predictions: np.ndarray
     scores: np.ndarray
     folds: np.ndarray
-    fold_scores: np.ndarray
+    fold_accuracies: np.ndarray
     confusion: np.ndarray
     null: np.ndarray
     sites: pd.DataFrame

@@ -9,6 +9,7 @@ import pandas as pd
 from ..inputs.signals import Block, Signals
 from ..utils.checks import quote
 from ..utils.log import warn
+from ..utils.results import plain_settings
 from .averages import sum_around, to_average
 from .envelope import Resampled
 from .rule import Rule
@@ -125,13 +126,8 @@ def _as_table(rows: np.ndarray, ch_names: list[str]) -> pd.DataFrame:
 def _as_settings(
     options: dict[str, Any], thresholds: np.ndarray, min_heights: np.ndarray
 ) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        if isinstance(value, slice | np.random.Generator | np.random.RandomState):
-            return repr(value)
-        return np.asarray(value).tolist()
-
     learned = {"thresholds": thresholds, "min_heights": min_heights}
-    settings = {name: plain(value) for name, value in (options | learned).items()}
+    settings = plain_settings(**options | learned)
     del settings["n_jobs"], settings["verbose"]
     return settings
 

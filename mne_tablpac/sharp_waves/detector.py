@@ -55,7 +55,8 @@ class SharpWaveDetector(ChannelTransformer):
     n_jobs : int | None
         The number of threads.
     random_state : int | numpy.random.Generator | None
-        The seed of ``min_height="noise"``. Nothing else is random.
+        The seed of ``min_height="noise"``. Nothing else is random. It is fixed by
+        default, so that every fit to the same data finds the same waves.
     verbose : bool | str | int | None
         MNE's log level.
 

@@ -20,8 +20,8 @@ def diagnose_coupling(
     inst: Any,
     band: Any = "tabl",
     *,
-    alpha: float = 0.01,
     n_surrogates: int = 500,
+    alpha: float = 0.01,
     n_jobs: int | None = None,
     random_state: RandomState = 0,
     verbose: Verbose = None,
@@ -44,15 +44,16 @@ def diagnose_coupling(
     band : str | tuple | ndarray of bool
         A name, ``((lowest, highest phase), (lowest, highest amplitude))`` in Hz, or a
         mask such as a cluster's. ``((8, 8), (100, 100))`` is the one cell 8 × 100 Hz.
+    n_surrogates : int
+        The number of time shifts in the test of coupling, and of trial swaps.
     alpha : float
         The level at which a channel has coupling to explain. It is corrected for the
         band's cells, and not for the number of channels.
-    n_surrogates : int
-        The number of surrogates in that test: time shifts, and as many trial swaps.
     n_jobs : int | None
         The number of threads.
     random_state : int | numpy.random.Generator | None
-        The seed of the surrogates and of the dropped control data.
+        The seed of the surrogates and of the dropped control data. It is fixed by
+        default, so that a verdict is the same every time.
     verbose : bool | str | int | None
         MNE's log level.
     **options

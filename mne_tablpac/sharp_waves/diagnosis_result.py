@@ -4,20 +4,18 @@ import dataclasses
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-import mne
 import numpy as np
 import pandas as pd
 
+from ..coupling.channel_result import ChannelResult
 from ..coupling.metrics import METRICS
-from ..inputs.picks import resolve_picks
-from ..utils.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(kw_only=True, repr=False, eq=False)
-class CouplingDiagnosis(Result):
+class CouplingDiagnosis(ChannelResult):
     """Where each channel's coupling comes from. See :func:`diagnose_coupling`.
 
     Attributes
@@ -35,16 +33,10 @@ class CouplingDiagnosis(Result):
         Every option.
     """
 
-    info: mne.Info
     table: pd.DataFrame
     times: list[np.ndarray]
     averages: list[np.ndarray]
     fast_phases: list[np.ndarray]
-
-    @property
-    def ch_names(self) -> list[str]:
-        """The channels, in the order of the rows."""
-        return list(self.info["ch_names"])
 
     @property
     def verdicts(self) -> list[str]:
@@ -110,7 +102,7 @@ class CouplingDiagnosis(Result):
         """
         from ..viz.sharp_waves_diagnosis import plot_diagnosis
 
-        indices = resolve_picks(self.info, slice(None) if picks is None else picks)
+        indices = self._indices(picks)
         records, types = self.table.to_dict("records"), self.info.get_channel_types()
         rows = [
             (records[i], types[i], self.times[i], self.averages[i], self.fast_phases[i])

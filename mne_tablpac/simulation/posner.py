@@ -55,7 +55,7 @@ class PosnerStudy(PosnerTruth):
 
     raw: mne.io.RawArray
 
-    def to_epochs(self, tmin: float = -0.5, tmax: float = 2.5) -> mne.Epochs:
+    def to_epochs(self, *, tmin: float = -0.5, tmax: float = 2.5) -> mne.Epochs:
         """Cut the recording into cue-locked epochs.
 
         Parameters

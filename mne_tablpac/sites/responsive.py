@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
-from ..coupling.channel_result import ChannelResult, plain_settings
+from ..coupling.channel_result import ChannelResult
 from ..inputs.signals import as_signals
 from ..spectral.bank import decimation_step
 from ..spectral.ersp import baseline_signals
@@ -22,6 +22,7 @@ from ..spectral.power import (
 from ..stats.shuffles import fdr
 from ..utils.checks import check_number
 from ..utils.log import Verbose, log_level
+from ..utils.results import plain_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +41,9 @@ class ResponsiveSites(ChannelResult):
     t_values : ndarray, shape (channels,)
         The paired t of the window against the baseline.
     p_values : ndarray, shape (channels,)
-        One-tailed, and adjusted for the false discovery rate over the channels.
+        One-tailed and uncorrected.
+    q_values : ndarray, shape (channels,)
+        Those corrected for the false discovery rate over the channels.
     changes : ndarray, shape (channels,)
         The change of mean power from the baseline, so that 1 is a doubling.
     times : ndarray
@@ -53,6 +56,7 @@ class ResponsiveSites(ChannelResult):
 
     t_values: np.ndarray
     p_values: np.ndarray
+    q_values: np.ndarray
     changes: np.ndarray
     times: np.ndarray
     latencies: np.ndarray | None
@@ -60,8 +64,8 @@ class ResponsiveSites(ChannelResult):
 
     @property
     def responsive(self) -> list[str]:
-        """The channels whose adjusted p-value is below ``alpha``, to pass as picks."""
-        return np.array(self.ch_names)[self.p_values < self.settings["alpha"]].tolist()
+        """The channels whose q-value is below ``alpha``, to pass as picks."""
+        return np.array(self.ch_names)[self.q_values < self.settings["alpha"]].tolist()
 
     def get_data(self, picks: Any = None) -> np.ndarray:
         """Return each trial's power, as its change from that trial's baseline.
@@ -79,14 +83,15 @@ class ResponsiveSites(ChannelResult):
         return self._traces[:, self._indices(picks)].astype(float)
 
     def to_data_frame(self) -> pd.DataFrame:
-        """Return ``change``, ``t_value``, ``p_value`` and ``responsive`` by channel."""
+        """Return each channel's change, t, p and q, and whether it is responsive."""
         return pd.DataFrame(
             {
                 "channel": self.ch_names,
                 "change": self.changes,
                 "t_value": self.t_values,
                 "p_value": self.p_values,
-                "responsive": self.p_values < self.settings["alpha"],
+                "q_value": self.q_values,
+                "responsive": self.q_values < self.settings["alpha"],
             }
         )
 
@@ -208,7 +213,8 @@ def find_responsive_sites(
         ),
         info=signals.make_info(),
         t_values=t_values,
-        p_values=np.nan_to_num(fdr(p_values), nan=1.0),
+        p_values=np.nan_to_num(p_values, nan=1.0),
+        q_values=np.nan_to_num(fdr(p_values), nan=1.0),
         changes=changes,
         times=whole.window_times(None, step),
         latencies=latencies,

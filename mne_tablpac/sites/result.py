@@ -3,12 +3,10 @@
 import dataclasses
 from typing import TYPE_CHECKING, Any
 
-import mne
 import numpy as np
 import pandas as pd
 
-from ..inputs.picks import resolve_picks
-from ..utils.results import Result
+from ..coupling.channel_result import ChannelResult
 from .plan import SitePlan
 from .trials import LABELS
 
@@ -19,7 +17,7 @@ _DEFAULT_SITES = 6
 
 
 @dataclasses.dataclass(kw_only=True, repr=False, eq=False)
-class SiteLabels(Result):
+class SiteLabels(ChannelResult):
     """Each site's label and the evidence for it: ``SiteClassifier.result_``.
 
     Power is the base-10 logarithm of band power in the data's unit squared.
@@ -44,16 +42,10 @@ class SiteLabels(Result):
     """
 
     table: pd.DataFrame
-    info: mne.Info
     times: np.ndarray
     traces: dict[str, dict[str, np.ndarray]]
     mean_power: np.ndarray
     response_times: np.ndarray
-
-    @property
-    def ch_names(self) -> list[str]:
-        """The tested channels."""
-        return list(self.info["ch_names"])
 
     @property
     def labels(self) -> np.ndarray:
@@ -105,7 +97,7 @@ class SiteLabels(Result):
         if picks is None:
             best = self.table[["spatial_p_value", "behavioral_p_value"]].min(axis=1)
             picks = np.sort(np.argsort(best.to_numpy(), kind="stable")[:_DEFAULT_SITES])
-        sites = resolve_picks(self.info, picks)
+        sites = self._indices(picks)
         traces = {
             test: {level: pair[:, sites] for level, pair in by_level.items()}
             for test, by_level in self.traces.items()
@@ -143,7 +135,7 @@ class SiteLabels(Result):
         """
         from ..viz.sites import plot_site_positions
 
-        sites = resolve_picks(self.info, slice(None) if picks is None else picks)
+        sites = self._indices(picks)
         positions = np.array([self.info["chs"][site]["loc"][:3] for site in sites])
         positions[~positions.any(axis=1)] = np.nan  # Some readers leave zeros.
         return plot_site_positions(positions, self.labels[sites], axes=axes, show=show)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs.signals import Block, Signals, as_signals
-from ..utils.checks import check_memory
+from ..utils.checks import check_freqs, check_memory
 from ..utils.log import Verbose, log_level, logger
 from ..utils.parallel import thread_map
 from .bank import (
@@ -23,7 +23,7 @@ _DEFAULT_FREQS = np.arange(1.0, 21.0)
 
 
 def compute_itc(
-    inst: Any,
+    epochs: Any,
     *,
     sfreq: float | None = None,
     picks: Any = None,
@@ -46,7 +46,7 @@ def compute_itc(
 
     Parameters
     ----------
-    inst : Epochs | list of Epochs | ndarray, shape (epochs, channels, times)
+    epochs : Epochs | list of Epochs | ndarray, shape (epochs, channels, times)
         At least two trials.
     sfreq, picks
         The data's rate and channels, as in :func:`compute_comodulogram`.
@@ -73,7 +73,7 @@ def compute_itc(
     """
     with log_level(verbose):
         window = {"tmin": tmin, "tmax": tmax, "anchor": anchor, "lookahead": lookahead}
-        signals = as_signals(inst, sfreq=sfreq, picks=picks, **window)
+        signals = as_signals(epochs, sfreq=sfreq, picks=picks, **window)
         bank = _phase_bank(filters, signals.sfreq, freqs, fwhm, n_cycles)
         step = decimation_step(signals.sfreq, max(ANALYSIS_RATE, 6 * max(bank.widths)))
         times = signals.window_times(tmin, step)
@@ -96,9 +96,7 @@ def compute_itc(
 def _phase_bank(
     kind: str, sfreq: float, given: Any, fwhm: Any, n_cycles: int
 ) -> FilterBank:
-    freqs = np.atleast_1d(_DEFAULT_FREQS if given is None else given).astype(float)
-    if freqs.ndim != 1 or not freqs.size or not (np.diff(freqs, prepend=0) > 0).all():
-        raise ValueError(f"freqs must be above 0 Hz and increasing, got {given!r}.")
+    freqs = _DEFAULT_FREQS if given is None else check_freqs("freqs", given)
     widths = np.asarray(fwhm, dtype=float)
     if widths.shape not in ((), freqs.shape) or not (widths > 0).all():
         raise ValueError(

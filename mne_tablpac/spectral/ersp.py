@@ -7,7 +7,7 @@ import numpy as np
 
 from ..inputs.signals import Signals
 from ..inputs.windows import find_windows
-from ..utils.checks import check_number, check_option, check_range
+from ..utils.checks import check_freqs, check_number, check_option, check_range
 from ..utils.log import logger, progress_bar
 from ..utils.parallel import thread_map
 from .bank import FilterBank, cumulative_spectrum, make_bank
@@ -26,9 +26,7 @@ def ersp_bank(sfreq: float, freqs: Any, relative_fwhm: float, kind: str) -> Filt
             logger.info(
                 f"At {sfreq:g} Hz the default freqs stop at {freqs[-1]:.0f} Hz."
             )
-    freqs = np.atleast_1d(np.asarray(freqs, dtype=float))
-    if freqs.ndim != 1 or not freqs.size or not (np.diff(freqs, prepend=0) > 0).all():
-        raise ValueError(f"freqs must be above 0 Hz and increasing, got {freqs}.")
+    freqs = check_freqs("freqs", freqs)
     if freqs[-1] > limit:
         raise ValueError(
             f"freqs has {freqs[-1]:g} Hz, and at this width and sampling rate the "

@@ -87,8 +87,8 @@ def correlate_bands(
     bands: Any = ("tabl", "dh"),
     *,
     correlation: str = "spearman",
-    subject: Any = None,
     n_permutations: int = 10000,
+    subject: Any = None,
     random_state: RandomState = None,
 ) -> BandCorrelation:
     """Correlate two bands across sites: their coupling, or their effects.
@@ -106,10 +106,10 @@ def correlate_bands(
         Two bands of the comodulograms, or two of the other results' ``measures``.
     correlation : "spearman" | "pearson"
         The coefficient.
-    subject : list | None
-        The subject of each comodulogram. None takes each for a different subject.
     n_permutations : int
         The number of exchanges of sites, for comodulograms.
+    subject : list | None
+        The subject of each comodulogram. None takes each for a different subject.
     random_state : int | numpy.random.Generator | None
         The seed of those exchanges.
 

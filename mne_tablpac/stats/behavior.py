@@ -17,7 +17,7 @@ from .trial_pairs import TrialPair, pair_trials, shuffle_settings
 
 
 def correlate_with_behavior(
-    inst: Any,
+    epochs: Any,
     by: Any = "response_time",
     *,
     bands: Any = "tabl",
@@ -40,7 +40,7 @@ def correlate_with_behavior(
 
     Parameters
     ----------
-    inst : Epochs | ndarray | list
+    epochs : Epochs | ndarray | list
         One subject's epochs, or a list of subjects.
     by : str | array-like | list
         A metadata column, or a number for each epoch; or one of those per subject.
@@ -101,7 +101,7 @@ def correlate_with_behavior(
     kinds, own = split_measures(measures)
     parts = []
     with log_level(verbose):
-        subjects = open_subjects(inst, options, subject, random_state, **given, **own)
+        subjects = open_subjects(epochs, options, subject, random_state, **given, **own)
         line_ups = [line_up_trials(one, n_permutations, **rules) for one in subjects]
         for one, line_up in zip(subjects, line_ups, strict=True):
             settings, (r, points) = measure_sites(
@@ -120,7 +120,7 @@ def correlate_with_behavior(
 
 
 def compare_conditions(
-    inst: Any,
+    epochs: Any,
     by: Any,
     *,
     bands: Any = "dh",
@@ -144,7 +144,7 @@ def compare_conditions(
 
     Parameters
     ----------
-    inst : Epochs | ndarray | list
+    epochs : Epochs | ndarray | list
         One subject's epochs, or a list of subjects.
     by : str | array-like | list
         A metadata column, or each epoch's condition; or one of those per subject.
@@ -194,7 +194,7 @@ def compare_conditions(
     kinds, own = split_measures(measures)
     parts = []
     with log_level(verbose):
-        subjects = open_subjects(inst, options, subject, random_state, **given, **own)
+        subjects = open_subjects(epochs, options, subject, random_state, **given, **own)
         pairs = [pair_trials(one, categories, n_permutations) for one in subjects]
         for one, pair in zip(subjects, pairs, strict=True):
             n_pooled = pair.sizes().min() if pool else 1

@@ -131,7 +131,7 @@ class Convergence(SiteResult):
 
 
 def measure_convergence(
-    inst: Any,
+    epochs: Any,
     *,
     n_trials: Any = None,
     n_draws: int = 20,
@@ -148,7 +148,7 @@ def measure_convergence(
 
     Parameters
     ----------
-    inst : Epochs | ndarray | list
+    epochs : Epochs | ndarray | list
         One subject's epochs, or a list of subjects.
     n_trials : list of int | None
         The sizes, up to half of the trials. None takes 1, 2, 4 and so on. Give them if
@@ -174,7 +174,7 @@ def measure_convergence(
     """
     n_draws, parts = check_count("n_draws", n_draws), []
     with log_level(verbose):
-        subjects = open_subjects(inst, options, subject, random_state)
+        subjects = open_subjects(epochs, options, subject, random_state)
         sizes = _sizes(n_trials, min(one.plan.signals.n_epochs for one in subjects))
         for one in subjects:
             plan, signals = one.plan, one.plan.signals

@@ -119,8 +119,8 @@ class BehaviorCorrelation(SiteEffects):
 
     def plot(
         self,
-        measure: str | None = None,
         *,
+        measure: str | None = None,
         picks: Any = None,
         axes: Any = None,
         show: bool = True,
@@ -218,8 +218,8 @@ class ConditionContrast(SiteEffects):
 
     def plot(
         self,
-        measure: str | None = None,
         *,
+        measure: str | None = None,
         picks: Any = None,
         alpha: float = 0.05,
         axes: Any = None,

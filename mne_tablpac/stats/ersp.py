@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..coupling.channel_result import (
-    plain_settings,
-)
 from ..inputs.signals import as_signals
 from ..spectral.bank import decimation_step
 from ..spectral.ersp import baseline_signals, ersp_bank, near_edge, power_and_baseline
 from ..utils.checks import quote
 from ..utils.log import Verbose, log_level, warn
+from ..utils.results import plain_settings
 from .ersp_result import ERSP
 
 _RATE = 100.0

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..coupling.channel_result import plain_settings
 from ..coupling.locked import compute_locked_power
 from ..coupling.locked_events import plan_locking
 from ..utils.checks import RandomState, check_flag, check_number, check_rng, suggest
 from ..utils.log import Verbose, log_level, warn
+from ..utils.results import plain_settings
 from .clusters import Clusters, paired_cluster_test, two_sample_cluster_test
 from .locked_result import LockedPowerContrast
 from .locked_trials import Trials, check_same_axes, collect_trials, read_categories
@@ -127,7 +127,7 @@ def compare_locked_power(
         clusters=test.masks,
         masses=test.masses,
         p_values=test.p_values,
-        n_epochs=np.array(counts),
+        n_trials=np.array(counts),
         flipped=flipped,
     )
     if not relative:

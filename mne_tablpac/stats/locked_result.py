@@ -32,7 +32,7 @@ class LockedPowerContrast(Result):
         Every cluster's mask, largest first.
     masses, p_values : ndarray, shape (clusters,)
         Each cluster's sum of t, and its corrected p-value.
-    n_epochs : ndarray of int, shape (subjects, 2)
+    n_trials : ndarray of int, shape (subjects, 2)
         The trials of each condition that held an event.
     flipped : list of list of str
         Each subject's channels that ``polarity_band`` inverted.
@@ -49,7 +49,7 @@ class LockedPowerContrast(Result):
     clusters: np.ndarray
     masses: np.ndarray
     p_values: np.ndarray
-    n_epochs: np.ndarray
+    n_trials: np.ndarray
     flipped: list[list[str]]
 
     @property
@@ -113,7 +113,7 @@ class LockedPowerContrast(Result):
         n_significant = np.count_nonzero(self.p_values <= self.settings["alpha"])
         return {
             "contrast": "{} − {}".format(*self.categories),
-            "subjects": str(len(self.n_epochs)),
+            "subjects": str(len(self.n_trials)),
             "significant clusters": str(n_significant),
             "smallest p": f"{self.p_values.min(initial=1.0):.3g}",
         }

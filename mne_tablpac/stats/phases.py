@@ -114,7 +114,7 @@ class PreferredPhases(SiteResult):
 
 
 def find_preferred_phases(
-    inst: Any,
+    epochs: Any,
     band: Any = "tabl",
     *,
     estimate: str = "largest_bin",
@@ -133,7 +133,7 @@ def find_preferred_phases(
 
     Parameters
     ----------
-    inst : Epochs | ndarray | list
+    epochs : Epochs | ndarray | list
         One subject's epochs, or a list of subjects. For rest, see
         :func:`make_pseudo_trials`.
     band : str | tuple | ndarray of bool
@@ -164,7 +164,7 @@ def find_preferred_phases(
     check_option("estimate", estimate, ("largest_bin", "circular_mean"))
     parts = []
     with log_level(verbose):
-        for one in open_subjects(inst, options, subject, random_state):
+        for one in open_subjects(epochs, options, subject, random_state):
             signals = one.plan.signals
             if signals.n_epochs < MIN_TRIALS:
                 raise ValueError(

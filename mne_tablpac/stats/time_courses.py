@@ -21,7 +21,7 @@ from .trial_pairs import TrialPair, pair_trials, shuffle_settings
 
 
 def compute_time_course(
-    inst: Any,
+    epochs: Any,
     band: Any = "tabl",
     *,
     measure: str = "pac",
@@ -37,7 +37,7 @@ def compute_time_course(
 
     Parameters
     ----------
-    inst : Epochs | ndarray | list
+    epochs : Epochs | ndarray | list
         One subject's epochs, or a list of subjects.
     band : str | tuple | ndarray of bool
         The cells to average: a name, a pair of ranges, or a cluster's mask.
@@ -68,7 +68,7 @@ def compute_time_course(
     baseline = None if baseline is None else check_range("baseline", baseline)
     parts = []
     with log_level(verbose):
-        for one in open_subjects(inst, options, subject, 0):
+        for one in open_subjects(epochs, options, subject, 0):
             measured, windows, settings = _lay_out(one, band, measure, window, step)
             in_baseline = _in_baseline(windows.times, baseline)
             measured.warn_of_limits(window * one.plan.signals.n_epochs)
@@ -88,7 +88,7 @@ def compute_time_course(
 
 
 def compare_time_courses(
-    inst: Any,
+    epochs: Any,
     by: Any,
     band: Any = "tabl",
     *,
@@ -112,7 +112,7 @@ def compare_time_courses(
 
     Parameters
     ----------
-    inst : Epochs | ndarray | list
+    epochs : Epochs | ndarray | list
         One subject's epochs, or a list of subjects.
     by : str | array-like | list
         See :func:`compare_conditions`.
@@ -147,7 +147,7 @@ def compare_time_courses(
     given = {"by": by, "hemisphere": hemisphere, "within": within}
     parts = []
     with log_level(verbose):
-        subjects = open_subjects(inst, options, subject, random_state, **given)
+        subjects = open_subjects(epochs, options, subject, random_state, **given)
         pairs = [pair_trials(one, categories, n_permutations) for one in subjects]
         for one, pair in zip(subjects, pairs, strict=True):
             measured, windows, settings = _lay_out(one, band, measure, window, step)

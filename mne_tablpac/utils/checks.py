@@ -11,6 +11,8 @@ import numpy as np
 
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 
+_MAX_FREQS = 1000
+
 
 def suggest(name: object, known: Iterable[object]) -> str:
     """Return a sentence that offers the near match, or else lists what there is."""
@@ -86,6 +88,22 @@ def check_range(name: str, value: Any) -> tuple[float, float]:
     if low > high:
         raise ValueError(f"{name} must run from low to high, got {value!r}.")
     return low, high
+
+
+def check_freqs(name: str, given: Any) -> np.ndarray:
+    """Return the centres of some bands, which are positive and increasing."""
+    try:
+        freqs = np.atleast_1d(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be frequencies in Hz, got {given!r}.") from None
+    if freqs.ndim != 1 or not 0 < freqs.size <= _MAX_FREQS:
+        raise ValueError(
+            f"{name} must be a flat list of 1 to {_MAX_FREQS} centre frequencies, got "
+            f"shape {freqs.shape}."
+        )
+    if not (np.isfinite(freqs).all() and freqs[0] > 0 and (np.diff(freqs) > 0).all()):
+        raise ValueError(f"{name} must be above 0 Hz and increasing, got {given!r}.")
+    return freqs
 
 
 def check_rng(random_state: RandomState) -> np.random.Generator:

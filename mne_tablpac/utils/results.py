@@ -5,6 +5,8 @@ import dataclasses
 import html
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 import mne_tablpac
 
 from .files import FileName
@@ -63,6 +65,15 @@ class Result:
         """
         tree = {"saved_by": mne_tablpac.__version__, "result": _pack(self)}
         write_tree(fname, tree, overwrite=overwrite)
+
+
+def plain_settings(**options: Any) -> dict[str, Any]:
+    """Return a copy of some options in types that can be saved."""
+    opaque = slice, np.random.Generator, np.random.RandomState
+    return {
+        name: repr(value) if isinstance(value, opaque) else np.asarray(value).tolist()
+        for name, value in options.items()
+    }
 
 
 def read_result(fname: FileName) -> Any:

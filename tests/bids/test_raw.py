@@ -171,3 +171,29 @@ def test_sidecar_that_puts_timing_in_doubt(dataset, sidecar, message):
     dataset.add().write(dataset.file("ieeg.json"), sidecar)
     with pytest.warns(RuntimeWarning, match=message):
         read_bids_raw(dataset.path)
+
+
+def add_cutoffs(dataset, *cutoffs):
+    dataset.add(sfreq=256.0)
+    rows = [
+        f"A1|SEEG|good|{cutoffs[0]}",
+        f"A2|SEEG|bad|{cutoffs[1]}",
+        f"A3|ECG|good|{cutoffs[1]}",
+    ]
+    header = "name|type|status|low_cutoff|high_cutoff"
+    dataset.write(dataset.file("channels.tsv"), "\n".join([header, *rows]))
+
+
+@pytest.mark.parametrize("cutoffs", ["0.5|70", "70|0.5", "n/a|70"])
+def test_a_listed_lowpass_warns(dataset, cutoffs):
+    add_cutoffs(dataset, cutoffs, "0.5|40")
+    with pytest.warns(RuntimeWarning, match=r"low-pass filter at 70 Hz for 'A1'\."):
+        read_bids_raw(dataset.path)
+
+
+@pytest.mark.parametrize(
+    "cutoffs", ["0|128", "300|0.5", "0.5|n/a", "n/a|n/a", "DC|off"]
+)
+def test_harmless_cutoffs_do_not_warn(dataset, cutoffs):
+    add_cutoffs(dataset, cutoffs, "0.5|40")
+    assert read_bids_raw(dataset.path).info["lowpass"] == 128

@@ -69,7 +69,9 @@ def test_location_is_decoded_from_the_site_that_has_it(epochs):
     table = result.to_data_frame()
     hits = table["label"] == table["prediction"]
     assert result.accuracy == hits.mean()
-    np.testing.assert_allclose(result.fold_scores, hits.groupby(table["fold"]).mean())
+    np.testing.assert_allclose(
+        result.fold_accuracies, hits.groupby(table["fold"]).mean()
+    )
     areas = [roc_auc_score(t["label"], t["score"]) for _, t in table.groupby("fold")]
     assert len(areas) == 10
     assert result.auc == pytest.approx(np.mean(areas))
@@ -94,7 +96,7 @@ def test_response_time_is_decoded_from_behavioral_sites(epochs):
     n_fast = np.count_nonzero(result.labels == "fast")
     assert n_fast == pytest.approx(len(times) / 3, abs=1)
     assert set(result.selection[result.labels == "fast"]) == set(times.index[:n_fast])
-    assert len(result.fold_scores) == len(result.labels)
+    assert len(result.fold_accuracies) == len(result.labels)
     means = result.to_data_frame().groupby("label")["score"].mean()
     assert result.sites["contribution"].sum() == pytest.approx(
         means["slow"] - means["fast"]

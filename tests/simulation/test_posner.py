@@ -96,7 +96,7 @@ def test_annotations_and_epochs_agree_with_the_trials(study):
 
 def test_widest_epochs_lose_no_trial():
     study = simulate_posner(n_trials=3, rest_duration=0, sfreq=999.412, **ONE_SITE)
-    assert len(study.to_epochs(-4, 4)) == 3
+    assert len(study.to_epochs(tmin=-4, tmax=4)) == 3
     assert "rest" not in study.raw.annotations.description
     with pytest.raises(ValueError, match="tmax must be at most 4"):
         study.to_epochs(tmax=5)

@@ -18,7 +18,7 @@ def study():
 
 @pytest.fixture(scope="module")
 def epochs(study):
-    return study.to_epochs(-0.7, 2.7)
+    return study.to_epochs(tmin=-0.7, tmax=2.7)
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,8 @@ def test_is_a_one_tailed_paired_t_with_fdr(epochs, sites):
     )
     expected = ttest_rel(after, before, alternative="greater")
     assert_allclose(sites.t_values, expected.statistic)
-    assert_allclose(sites.p_values, false_discovery_control(expected.pvalue))
+    assert_allclose(sites.p_values, expected.pvalue)
+    assert_allclose(sites.q_values, false_discovery_control(expected.pvalue))
 
 
 def test_noise_falls_and_flat_channels_are_not_responsive():

@@ -17,7 +17,7 @@ def study():
 
 @pytest.fixture(scope="module")
 def epochs(study):
-    return study.to_epochs(-1.0, 2.0)
+    return study.to_epochs(tmin=-1.0, tmax=2.0)
 
 
 def by_class(result, study):

@@ -70,7 +70,7 @@ def wave_raster(page: Page, survey: Survey) -> None:
     waves.metadata = survey.subjects[0].trials
     waves.plot_raster(picks=[top["channel"]], axes=left, show=False)
     results["behavior"].plot(
-        "sharp_waves", picks=top["channel"], axes=right, show=False
+        measure="sharp_waves", picks=top["channel"], axes=right, show=False
     )
     holds = "holds" if top["q_value"] <= survey.alpha else "does not hold"
     page.finding(
