@@ -85,7 +85,8 @@ def mean_of_sums(sums: np.ndarray) -> np.ndarray:
 
 
 def _power_series(power: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    return np.where(usable[..., np.newaxis], power, np.nan).swapaxes(1, 2)
+    power[~usable] = np.nan
+    return power.swapaxes(1, 2)
 
 
 def _phase_power(grid: Grid, traces: Traces, usable: np.ndarray) -> np.ndarray:
@@ -105,7 +106,12 @@ def _add_power(
 ) -> np.ndarray:
     """Return (rows, 1, bands, 2) from whichever series holds the power."""
     power = slow if slow.size else fast
-    sums = as_sums(power.mean(axis=1, keepdims=True)) * power.shape[1]
+    totals = np.einsum("rtb->rb", power)
+    sums = np.empty((len(power), 1, power.shape[2], 2))
+    sums[:, 0, :, 0], sums[:, 0, :, 1] = (
+        np.fmax(totals, 0),
+        power.shape[1] * (totals >= 0),
+    )
     return sums.sum(axis=0, keepdims=True) if pool else sums
 
 

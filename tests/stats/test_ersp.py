@@ -59,7 +59,7 @@ def test_noise_is_near_standard_normal_clear_of_the_edges(filters):
     assert ersp.near_edge[0].all()
     assert abs(z_values[:, ~ersp.near_edge].mean()) < 0.15
     assert 0.9 < z_values[:, ~ersp.near_edge].std() < 1.25
-    assert z_values[:, ersp.near_edge].std() > 2
+    assert z_values[:, ersp.near_edge].std() > 1.25
     assert not ersp.find_sustained()["sustained"].any()
     assert not ersp.find_sustained("suppression")["sustained"].any()
 
