@@ -1,5 +1,8 @@
 """Sphinx settings for the manual."""
 
+import dataclasses
+from typing import Any
+
 import mne_tablpac
 
 project = "mne-tablpac"
@@ -27,3 +30,13 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "abort_on_example_error": True,
 }
+
+
+def _hide_constructor(app: Any, what: str, name: str, item: Any, *rest: Any) -> Any:
+    # Results come from analyses, and their constructors list private fields.
+    return ("", None) if what == "class" and dataclasses.is_dataclass(item) else None
+
+
+def setup(app: Any) -> None:
+    """Connect the hook above."""
+    app.connect("autodoc-process-signature", _hide_constructor, priority=0)

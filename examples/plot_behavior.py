@@ -9,7 +9,7 @@ site is measured first, and classes of sites are compared after. The data are si
 # %%
 # ``lookahead=False`` keeps the target and the response out of the filters.
 
-from mne_tablpac import simulation, stats
+from mne_tablpac import compute_comodulogram, simulation, stats
 
 study = simulation.simulate_posner(n_neither=0, n_bad=0, sfreq=400.0, random_state=0)
 epochs = study.to_epochs(tmin=-1.0, tmax=2.5)
@@ -37,6 +37,13 @@ print(classes.to_data_frame()[columns])
 
 sides = stats.compare_conditions(epochs, "cue_side", hemisphere="positions", **cue)
 stats.compare_sites(sides, labels).plot()
+
+# %%
+# Do the sites with more theta-alpha coupling have less delta coupling? One subject's
+# eight sites are too few for a test: see :doc:`/methods/behavior` for its limits.
+
+maps = compute_comodulogram(epochs, tmin=0, tmax=1)
+stats.correlate_bands(maps, ("tabl", "dh"), random_state=0).plot()
 
 # %%
 # Szczepanski et al. (2014) compare the phase-locking value of single trials, with the

@@ -14,7 +14,12 @@ import tempfile
 
 from mne_bids import BIDSPath
 
-from mne_tablpac import compute_comodulogram, read_bids_epochs, simulation
+from mne_tablpac import (
+    compute_comodulogram,
+    read_bids_epochs,
+    read_bids_raw,
+    simulation,
+)
 
 folder = tempfile.TemporaryDirectory()
 simulation.simulate_posner_dataset(
@@ -34,9 +39,14 @@ epochs = read_bids_epochs(
     tmin=-1.5,
     tmax=3.0,
 )
-folder.cleanup()
 columns = ["run", "cue_side", "target_side", "valid", "target_onset", "response_time"]
 print(epochs.metadata[columns].head())
+
+# %%
+# A single run can be read whole, with its events as annotations.
+
+print(read_bids_raw(BIDSPath(root=folder.name, subject="01", run=1)).annotations)
+folder.cleanup()
 
 # %%
 # Bad channels come from ``channels.tsv``, and analyses leave them out.

@@ -8,12 +8,14 @@ lose it by choosing amplitude bands that are too narrow.
 
 # %%
 # Thirty simulated trials. The fast rhythm is strongest at the slow wave's trough.
+import tempfile
 import warnings
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from mne_tablpac import compute_comodulogram, simulation
+from mne_tablpac import compute_comodulogram, read_comodulogram, read_result, simulation
 
 epochs = simulation.simulate_coupling(phase=np.pi, random_state=0)
 comodulogram = compute_comodulogram(epochs)
@@ -43,3 +45,10 @@ with warnings.catch_warnings(record=True) as caught:
 print(caught[0].message)
 print(comodulogram.band_mean(((8, 8), (25, 30))), narrow.band_mean(((8, 8), (25, 30))))
 narrow.plot(marks=False, vmax=comodulogram.get_data().max())
+
+# %%
+# A saved result keeps its settings. ``read_result`` reads a result of any kind.
+with tempfile.TemporaryDirectory() as folder:
+    fname = Path(folder) / "narrow.h5"
+    narrow.save(fname)
+    print(read_comodulogram(fname).settings["amp_fwhm"], read_result(fname))

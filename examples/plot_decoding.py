@@ -35,9 +35,13 @@ speed.plot()
 # %%
 # Predict new trials
 # ------------------
-# The factory gives the same decoder as an ordinary scikit-learn pipeline. Here it
-# learns from the first hundred of the trials used above, and predicts the rest.
+# Each decoder is also an ordinary scikit-learn pipeline. Here they learn from the
+# first hundred of the trials used above, and predict the rest.
 
-trials, labels = epochs[speed.selection], speed.labels
-pipeline = decoding.make_response_time_pipeline().fit(trials[:100], labels[:100])
-print(f"Accuracy on later trials: {pipeline.score(trials[100:], labels[100:]):.2f}")
+for name, result, pipeline in [
+    ("Side", location, decoding.make_location_pipeline()),
+    ("Speed", speed, decoding.make_response_time_pipeline()),
+]:
+    trials, labels = epochs[result.selection], result.labels
+    pipeline.fit(trials[:100], labels[:100])
+    print(f"{name} in later trials: {pipeline.score(trials[100:], labels[100:]):.2f}")

@@ -43,3 +43,17 @@ decoded = decoding.decode_state(
 )
 print(decoded)
 decoded.plot()
+
+# %%
+# Label an induction
+# ------------------
+# The decoder is also a scikit-learn pipeline. Trained on this recording, it labels the
+# first and the last minute of another, which goes from wake to propofol.
+
+known = epochs["state != 'sleep'"]
+pipeline = decoding.make_state_pipeline().fit(known, known.metadata["state"])
+other = simulate_states(
+    states=("wake", "propofol"), duration=60, n_channels=2, random_state=1
+)
+induction = states.make_induction_epochs(other, duration=20)
+print(induction.metadata[["state"]].assign(predicted=pipeline.predict(induction)))

@@ -51,8 +51,23 @@ task = stats.find_preferred_phases(epochs, "tabl", **cue)
 stats.compare_sites(task, labels, random_state=0).plot()
 
 # %%
+# The paper's own tests take the sites for independent, and so reject too often.
+
+phases = task.to_data_frame().set_index("channel")["preferred_phase"].groupby(labels)
+behavioral, spatial = phases.get_group("behavioral"), phases.get_group("spatial")
+print(stats.rayleigh_test(behavioral))
+print(stats.kuiper_test(behavioral, spatial, random_state=0))
+
+# %%
 # Pseudo-trials from the rest before the task are the control.
 
 pseudo = stats.make_pseudo_trials(study.raw, tmin=-1, tmax=2, spacing=1, random_state=0)
 rest = stats.find_preferred_phases(pseudo, "tabl", **cue)
 stats.compare_sites(rest, labels, random_state=0).plot()
+
+# %%
+# Blocks of channels, or subjects, can be measured apart and joined afterwards.
+
+halves = slice(0, 4), slice(4, 8)
+blocks = [stats.find_preferred_phases(epochs, picks=half, **cue) for half in halves]
+print(stats.join_sites(blocks))

@@ -153,7 +153,8 @@ def _sums(
     sums, by_bin = plan.add_up(*series(plan.metric), pool=pool), METRICS["mi"]
     if plan.metric.add_up is by_bin.add_up:
         return sums, sums
-    return sums, by_bin.add_up(plan.grid, *series(by_bin), pool)
+    slow, fast = series(by_bin)
+    return sums, by_bin.add_up(plan.grid, slow, fast, pool)
 
 
 def _pooled(plan: CouplingPlan, n_jobs: int | None) -> tuple[np.ndarray, ...]:

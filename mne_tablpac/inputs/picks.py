@@ -55,6 +55,7 @@ def _from_words(info: mne.Info, words: list[str]) -> np.ndarray:
     if all(word in index_of for word in words):
         return np.array([index_of[word] for word in words])
     types = info.get_channel_types()
+    groups: dict[str, tuple[str, ...]]
     groups = {kind: (kind,) for kind in mne.io.get_channel_type_constants()}
     groups |= _TYPE_GROUPS | {"all": tuple(types)}
     for word in words:

@@ -82,6 +82,7 @@ rate: Sharp waves in a second; Hz
 height: Height of the wave's smaller flank, in volts or the channel's own SI unit
 width: Width of the wave, or of the mean wave, at its base; s
 peak_interval: Most common time from one wave to the next; s
+n_intervals: Number of intervals behind that peak, which may be chance if under 20
 verdict: Where the coupling comes from: waveform, nested or undecided
 coupling: The metric in the examined cell
 p_trial_swap: The p-value of the same coupling against swapped trials

@@ -114,7 +114,7 @@ def _unpack(value: Any) -> Any:
 
 def _find_class(kind: str) -> type[Result]:
     # Classes register as their modules load, and the package loads them lazily.
-    for name in mne_tablpac.__all__:
+    for name in vars(mne_tablpac)["__all__"]:
         if kind not in Result._kinds:
             getattr(mne_tablpac, name)
     if kind not in Result._kinds:

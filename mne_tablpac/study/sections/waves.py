@@ -112,13 +112,16 @@ def _by_site(waves: SharpWaves) -> pd.DataFrame:
     seconds = (waves.windows["tmax"] - waves.windows["tmin"]).sum()
     counts = waves.table["channel"].value_counts().reindex(waves.ch_names, fill_value=0)
     sites = [[site] for site in range(len(counts))]
+    intervals = list(map(waves.intervals, sites))
     return pd.DataFrame(
         {
             "channel": waves.ch_names,
             "n_waves": counts.to_numpy(),
             "rate": counts.to_numpy() / seconds,
             "width": list(map(waves.mean_width, sites)),
-            "peak_interval": list(map(waves.peak_interval, sites)),
+            # Quiet sites are ordinary, so a count stands in for the method's warning.
+            "peak_interval": list(map(find_peak, intervals)),
+            "n_intervals": list(map(len, intervals)),
         }
     )
 
