@@ -45,7 +45,8 @@ lags.plot(kind="gamma")
 # %%
 # The kind of surrogate sets the question. Add one and the same waveform to every trial
 # of the uncoupled channel, as a stimulus would. Phase noise (Bonnefond and Jensen 2015)
-# reports it as coupling. Trial swap keeps it in every surrogate, and so discounts it.
+# reports it as coupling, with a warning that is silenced here. Trial swap keeps it in
+# every surrogate, and so discounts it.
 
 response = simulation.simulate_coupling(
     n_epochs=1, duration=2, phase_freq=5, amp_freq=90, noise=0, random_state=2
@@ -55,7 +56,12 @@ evoked = channels[1] + response.get_data()
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
 for panel, kind in zip(axes, ["phase_noise", "trial_swap"], strict=True):
     result = stats.surrogate_test(
-        evoked, sfreq=1000.0, surrogate=kind, correction="fdr", random_state=0
+        evoked,
+        sfreq=1000.0,
+        surrogate=kind,
+        correction="fdr",
+        random_state=0,
+        verbose="error",
     )
     result.plot(axes=panel, show=False)
     panel.set_title(kind)
