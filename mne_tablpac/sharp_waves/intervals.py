@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage, optimize, special
+from scipy import ndimage, optimize, signal, special
 
 _PEAK_STEP = 0.0005  # Seconds.
 _PEAK_SMOOTHING = 0.01  # Seconds: the standard deviation of the Gaussian kernel.
 _LONGEST_PEAK = 600.0  # Seconds. It bounds the histogram's size.
+_DIVISORS = 4, 3, 2
 _PER_BIN = 10
 _MOST_BINS = 20
 _LEAST_BINS = 4  # One more than the log-normal's total, mean and spread take up.
@@ -31,13 +32,24 @@ MODELS: dict[str, tuple[Callable[..., np.ndarray], tuple[float, ...]]] = {
 
 
 def find_peak(intervals: np.ndarray) -> float:
-    """Return the mode of the intervals' smoothed density, or NaN if there are none."""
+    """Return the mode of the intervals' smoothed density, or NaN if there are none.
+
+    Missed waves leave modes at multiples of a period, and by chance one of those can be
+    the tallest. So a mode at a whole fraction of it wins, unless it is clearly lower.
+    """
     steps = np.rint(intervals[intervals < _LONGEST_PEAK] / _PEAK_STEP).astype(int)
     if not steps.size:
         return math.nan
     counts, sigma = np.bincount(steps).astype(float), _PEAK_SMOOTHING / _PEAK_STEP
     density = ndimage.gaussian_filter1d(counts, sigma, mode="constant")
-    return float(density.argmax() * _PEAK_STEP)
+    near = density * sigma * math.sqrt(2 * math.pi)  # Intervals near each length.
+    top, modes = near.argmax(), signal.find_peaks(near, height=1.5)[0]  # Not lone ones.
+    # Two standard errors of the difference between two counts.
+    tied = modes[near[top] - near[modes] <= 2 * np.sqrt(near[top] + near[modes])]
+    for divisor in _DIVISORS:
+        if (fits := tied[np.abs(tied * divisor - top) <= sigma]).size:
+            return float(fits[0] * _PEAK_STEP)
+    return float(top * _PEAK_STEP)
 
 
 def fit_model(

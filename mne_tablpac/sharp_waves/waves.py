@@ -11,12 +11,15 @@ from ..inputs.metadata import trial_numbers
 from ..inputs.picks import resolve_picks
 from ..inputs.signals import as_signals
 from ..utils.checks import check_count, check_number
+from ..utils.log import warn
 from ..utils.results import Result
 from .intervals import MODELS, find_peak, fit_model
 from .troughs import FLANK_SECONDS, base_width
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_ENOUGH_INTERVALS = 20
 
 
 @dataclasses.dataclass(kw_only=True, repr=False, eq=False)
@@ -168,7 +171,10 @@ class SharpWaves(Result):
         return steps.dropna().to_numpy(copy=True)
 
     def peak_interval(self, picks: Any = None) -> float:
-        """Return the most common of the :meth:`intervals`.
+        """Return the most common of the :meth:`intervals`, and warn of under 20.
+
+        Missed waves leave intervals of two or more periods. So a mode at a half, a
+        third or a quarter of the tallest is taken instead, unless it is clearly lower.
 
         Parameters
         ----------
@@ -180,7 +186,14 @@ class SharpWaves(Result):
         interval : float
             The mode in seconds, after smoothing by 10 ms. NaN without intervals.
         """
-        return find_peak(self.intervals(picks))
+        intervals = self.intervals(picks)
+        if 0 < len(intervals) < _ENOUGH_INTERVALS:
+            warn(
+                f"A peak of fewer than {_ENOUGH_INTERVALS} intervals may be chance, or "
+                "a multiple of the true period. Pool channels or use more data. The "
+                'default height rule misses most waves: min_height="noise" keeps more.'
+            )
+        return find_peak(intervals)
 
     def fit_intervals(self, picks: Any = None) -> pd.DataFrame:
         """Test each channel's intervals against log-normal and Poisson timing.

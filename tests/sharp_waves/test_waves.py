@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_tablpac import SharpWaveDetector, read_result
-from mne_tablpac.sharp_waves.intervals import fit_model
+from mne_tablpac.sharp_waves.intervals import find_peak, fit_model
 from mne_tablpac.simulation import simulate_sharp_waves
 
 
@@ -28,6 +28,24 @@ def test_intervals_stay_within_an_epoch_and_a_channel(epochs, truth):
     planted = truth.groupby(["epoch", "channel"]).time.diff().dropna()
     assert_allclose(waves.intervals(), planted, atol=0.005)
     assert (waves.fit_intervals().p_value < 1e-4).all()
+
+
+def test_a_peak_of_few_intervals_warns(epochs):
+    waves = detect(epochs[:1])
+    with pytest.warns(RuntimeWarning, match="fewer than 20 intervals"):
+        assert waves.peak_interval("CH01") > 0
+
+
+def test_missed_waves_do_not_multiply_the_peak():
+    rng = np.random.default_rng(0)
+    periods = rng.geometric(0.2, (200, 40))  # One wave in five is found.
+    peaks = [find_peak(row) for row in rng.normal(0.138 * periods, 0.002)]
+    assert np.mean(np.abs(np.subtract(peaks, 0.138)) < 0.01) > 0.9
+
+
+@pytest.mark.parametrize(("shorter", "count"), [(0.138, 20), (0.16, 45)])
+def test_a_clearly_lower_or_unrelated_mode_is_not_the_peak(shorter, count):
+    assert find_peak(np.repeat([shorter, 0.276], [count, 50])) == pytest.approx(0.276)
 
 
 @pytest.mark.parametrize("model", ["poisson", "lognormal"])
