@@ -22,6 +22,7 @@ from mne_tablpac.stats.surrogate_scores import judge
 
 N_STUDIES, N_SURROGATES, SFREQ = 200, 200, 320.0
 FEW_CELLS = {"phase_freqs": [1, 2, 4, 8, 16], "amp_freqs": [20, 40, 80]}
+ONE_PAIR = {"phase_freqs": [8], "amp_freqs": [80], "pairs": [(0, 1)]}
 INSIDE = {"tmin": 0.1, "tmax": 0.9}
 
 
@@ -57,6 +58,10 @@ def varying(seed: int, size: float, spread: float) -> np.ndarray:
     return data / data.std() + gains * (wave + burst)
 
 
+def steady(seed: int) -> np.ndarray:
+    return rhythms(seed, n_epochs=1, n_channels=2, duration=60, amp_freq=80, drift=0.1)
+
+
 steep = partial(noise, duration=1, exponent=3, offset=5e-3)
 few, many = partial(steep, n_epochs=24), partial(steep, n_epochs=300)
 long = partial(noise, n_epochs=1, duration=20)
@@ -82,16 +87,27 @@ SCENARIOS: list[tuple[str, str, Callable[[int], np.ndarray], dict]] = [
             ("64 epochs, strong response of varying size", 1.5, 0.5),
         ]
     ),
+    ("60 s, independent steady rhythms", "block_swap", steady, ONE_PAIR),
+    (
+        "60 s, independent steady rhythms, 0.5 s blocks",
+        "block_swap",
+        steady,
+        ONE_PAIR | {"block_duration": 0.5},
+    ),
 ]
 
 
 def smallest_p_values(
     data: np.ndarray, kind: str, seed: int, options: dict
 ) -> list[float]:
+    options = dict(options)
+    block = options.pop("block_duration", None)
     plan = plan_coupling(data, sfreq=SFREQ, **options)
     durations = plan.signals.durations
     sets = swap_sets(durations, np.zeros(len(durations)))
-    scheme = Scheme(kind, N_SURROGATES, seed, 0, default_block(durations), sets)
+    scheme = Scheme(
+        kind, N_SURROGATES, seed, 0, block or default_block(durations), sets
+    )
     sites = plan.map_channels(partial(surrogate_maps, scheme=scheme), None, kind)
     maps = np.mean(list(sites), axis=0)
     verdicts = [judge(maps, correction) for correction in ("max", "cluster", "fdr")]

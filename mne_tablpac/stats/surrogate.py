@@ -16,7 +16,6 @@ from ..utils.checks import (
     check_memory,
     check_number,
     check_option,
-    quote,
 )
 from ..utils.log import Verbose, log_level, logger, warn
 from .shuffles import MAX_PERMUTATIONS
@@ -25,12 +24,12 @@ from .subjects import for_each_subject, plan_subjects
 from .surrogate_kinds import KINDS, Scheme, default_block, surrogate_maps
 from .surrogate_result import SurrogateTest
 from .surrogate_scores import CORRECTIONS, Verdict, judge
+from .surrogate_unbroken import is_unbroken, warn_of_unbroken
 
 _ENOUGH_TRIALS, _ENOUGH_SECONDS = 8, 8.0  # For surrogates that keep little coupling.
 _SHIFTS = "time_shift", "block_swap"
 _FEWEST_TRIALS = 4  # Fewer can be ordered in too few ways to reach p < 0.05.
 _EDGE_LIMIT = 32  # Epochs of 1 s. Up to here, edges leave the error rate at its level.
-_STEADY = 0.1  # Surrogates of noise vary by a fifth of their mean or more.
 
 
 def surrogate_test(
@@ -89,7 +88,7 @@ def surrogate_test(
         For trial swap, each epoch's condition or run, which it then never leaves: a
         metadata column, an array, or a list with one of those for each subject.
     block_duration : float | None
-        For block swap, the least length of a block in seconds. None takes a sixth of
+        For block swap, about how long a block is, in seconds. None takes a sixth of
         the data, within 2 to 8 s. Blocks must outlast the rhythms' memory of phase.
     per_site : bool
         If True, test each site. If False, test the mean map of all sites.
@@ -131,13 +130,16 @@ def surrogate_test(
         settings["surrogate"] = _choose(surrogate, [plan.signals for plan in plans])
         withins = for_each_subject(within, len(plans), argument="within")
         schemes = [_scheme(i, p, withins[i], settings) for i, p in enumerate(plans)]
-        test = _test_each_site if per_site else _test_mean
+        if per_site:
+            verdict, unbroken = _test_each_site(plans, schemes, settings, n_jobs)
+        else:
+            verdict, unbroken = _test_mean(plans, schemes, correction, n_jobs), []
         result = SurrogateTest(
             settings=plans[0].options.as_settings() | settings,
             **describe_maps(dict(enumerate(plans))),
-            **test(plans, schemes, correction, n_jobs)._asdict(),
+            **verdict._asdict(),
         )
-        _warn_if_unbroken(result)
+        warn_of_unbroken(schemes[0].kind, [result.ch_names[i] for i in unbroken])
     return result
 
 
@@ -201,29 +203,43 @@ def _warn_of_null(plan: CouplingPlan, kind: str) -> None:
     n_exposed = np.count_nonzero(margins < edge * signals.sfreq - 1)
     # The edges' bias goes with the square of their share, and chance with 1 / seconds.
     if kind != "trial_swap" and n_exposed**2 / seconds > _EDGE_LIMIT:
+        cure = (
+            'Use surrogate="trial_swap", or keep tmin and tmax '
+            f"{edge:g} s inside the epochs, with lookahead=True."
+        )
+        if signals.is_raw:
+            cure = (
+                "Each BAD span makes two edges. Pass mne.make_fixed_length_epochs(raw, "
+                "duration) instead, with epochs that fit between the spans, so that "
+                "trials can be swapped. Or mark the shortest good stretches BAD too."
+            )
         warn(
             "The windows reach the edges of the data, where padding acts like an "
             f"evoked response. Over this many short windows, {kind} surrogates can "
-            'take it for coupling. Use surrogate="trial_swap", or keep tmin and tmax '
-            f"{edge:g} s inside the epochs, with lookahead=True."
+            f"take it for coupling. {cure}"
         )
 
 
 def _test_each_site(
     plans: list[CouplingPlan],
     schemes: list[Scheme],
-    correction: str | None,
+    settings: dict[str, Any],
     n_jobs: int | None,
-) -> Verdict:
-    def test(scheme: Scheme, plan: CouplingPlan) -> Verdict:
-        return judge(surrogate_maps(plan, scheme), correction)
+) -> tuple[Verdict, list[int]]:
+    """Return the sites' verdicts, and the sites whose coupling was left unbroken."""
 
-    verdicts = [
-        verdict
+    def test(scheme: Scheme, plan: CouplingPlan) -> tuple[Verdict, bool]:
+        verdict = judge(surrogate_maps(plan, scheme), settings["correction"])
+        return verdict, is_unbroken(plan, scheme, verdict, settings["alpha"])
+
+    outputs = [
+        output
         for plan, scheme in zip(plans, schemes, strict=True)
-        for verdict in plan.map_channels(partial(test, scheme), n_jobs, "Surrogates")
+        for output in plan.map_channels(partial(test, scheme), n_jobs, "Surrogates")
     ]
-    return Verdict(*map(np.array, zip(*verdicts, strict=True)))
+    verdicts, unbroken = zip(*outputs, strict=True)
+    stacked = Verdict(*map(np.array, zip(*verdicts, strict=True)))
+    return stacked, np.flatnonzero(unbroken).tolist()
 
 
 def _test_mean(
@@ -238,25 +254,3 @@ def _test_mean(
         for maps in plan.map_channels(work, n_jobs, "Surrogates"):
             running.add(maps)
     return judge(running.mean(), correction)
-
-
-def _warn_if_unbroken(result: SurrogateTest) -> None:
-    """Warn where every surrogate reproduces a site's strongest coupling."""
-    settings = result.settings
-    shifted = settings["per_site"] and settings["surrogate"] in _SHIFTS
-    if not shifted or settings["n_surrogates"] < 10:
-        return
-    values, means, spreads = (
-        maps.reshape(len(maps), -1)
-        for maps in (result.values, result.surrogate_mean, result.surrogate_sd)
-    )
-    peaks = np.arange(len(values)), np.nan_to_num(values).argmax(axis=1)
-    kept = spreads[peaks] < _STEADY * means[peaks]
-    kept &= values[peaks] < (1 + 3 * _STEADY) * means[peaks]
-    if kept.any():
-        warn(
-            f"The {settings['surrogate']} surrogates keep the strongest coupling of "
-            f"{quote(np.array(result.ch_names)[kept])}, so it cannot be significant. "
-            "Shifting cannot break a strictly periodic signal. A simulated rhythm "
-            "should drift in phase."
-        )

@@ -18,6 +18,7 @@ from .shuffles import draw_orders
 from .site_maps import subject_rng
 
 _BLOCK_SECONDS = 2.0, 8.0  # Shorter ones make independent rhythms look coupled.
+_JITTER = 0.25  # The share of a block by which a cut moves, either way.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,9 +87,11 @@ def _rearranged(
     # other more than they resemble the data, and noise becomes significant.
     times = np.arange(n_times) + rng.integers(n_times, size=(n_rows, 1))
     if n_blocks > 1:
-        blocks = np.array_split(np.arange(n_times), n_blocks)
         for row in times:
-            row[:] = row[np.concatenate([blocks[i] for i in rng.permutation(n_blocks)])]
+            # Equal blocks would leave a rhythm whose period divides them as it was.
+            cuts = np.arange(1, n_blocks) + rng.uniform(-_JITTER, _JITTER, n_blocks - 1)
+            blocks = np.split(row, (cuts * n_times / n_blocks).astype(int))
+            row[:] = np.concatenate([blocks[i] for i in rng.permutation(n_blocks)])
     samples = times % n_times + n_times * np.arange(n_rows)[:, np.newaxis]
     return slow.reshape(n_rows * n_times, -1).take(samples, axis=0)
 

@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 
 import mne
 import numpy as np
@@ -148,9 +149,11 @@ def test_only_trial_swap_discounts_an_evoked_response():
     data = simulation.simulate_noise(
         n_epochs=32, duration=2, sfreq=300, random_state=1
     ).get_data()
-    for kind in KINDS:
-        result = surrogate_test(data + response, sfreq=300, surrogate=kind, **QUICK)
-        assert result.significant[0, *PLANTED] == (kind != "trial_swap")
+    test = partial(surrogate_test, data + response, sfreq=300, **QUICK)
+    with pytest.warns(RuntimeWarning, match="an evoked response"):
+        assert not test(surrogate="trial_swap").significant[0, *PLANTED]
+    for kind in KINDS.keys() - {"trial_swap"}:
+        assert test(surrogate=kind).significant[0, *PLANTED]
 
 
 def test_within_discounts_each_condition_s_own_response():
@@ -159,10 +162,9 @@ def test_within_discounts_each_condition_s_own_response():
     data = simulation.simulate_noise(
         n_epochs=32, duration=2, sfreq=300, random_state=1
     ).get_data()
-    free, held = (
-        surrogate_test(data + response, sfreq=300, within=within, **QUICK)
-        for within in (None, condition)
-    )
+    free = surrogate_test(data + response, sfreq=300, **QUICK)
+    with pytest.warns(RuntimeWarning, match="an evoked response"):
+        held = surrogate_test(data + response, sfreq=300, within=condition, **QUICK)
     observed = free.values[0, *PLANTED]
     assert free.surrogate_mean[0, *PLANTED] < 0.5 * observed
     assert held.surrogate_mean[0, *PLANTED] == pytest.approx(observed, rel=0.1)
@@ -175,6 +177,52 @@ def test_a_strictly_periodic_signal_is_said_to_be_unbreakable(kind):
     with pytest.warns(RuntimeWarning, match="strictly periodic"):
         result = surrogate_test(raw, surrogate=kind, **QUICK)
     assert not result.significant[0, *PLANTED]
+
+
+def sinusoid(n_epochs, duration):
+    times = np.arange(duration * 300) / 300
+    slow = np.cos(2 * np.pi * 8 * times)
+    signal = slow + 0.3 * (1 + slow) * np.cos(2 * np.pi * 60 * times)
+    noise = np.random.default_rng(0).standard_normal((n_epochs, 1, len(times)))
+    return signal + 0.3 * noise
+
+
+@pytest.mark.parametrize("method", ["mi", "mvl"])
+@pytest.mark.parametrize(
+    ("shape", "advice", "cure"),
+    [
+        ((1, 60), "block_duration=0.5", {"block_duration": 0.5}),
+        ((30, 2), 'surrogate="phase_noise"', {"surrogate": "phase_noise"}),
+    ],
+)
+def test_a_plain_sinusoid_gets_a_cure_that_works(shape, advice, cure, method):
+    test = partial(
+        surrogate_test, sinusoid(*shape), sfreq=300, method=method, random_state=0
+    )
+    with pytest.warns(RuntimeWarning, match=f"far above chance.*{advice}"):
+        assert not test(n_surrogates=59).significant[0, 7, 8]  # 8 × 60 Hz
+    assert test(n_surrogates=59, **cure).significant[0, 7, 8]
+
+
+@pytest.mark.parametrize("method", METRICS)
+def test_noise_is_not_said_to_be_unbroken(method):
+    raw = simulation.simulate_noise(
+        n_epochs=None, n_channels=10, duration=8, sfreq=300, random_state=0
+    )
+    result = surrogate_test(raw, method=method, **QUICK | {"phase_freqs": [1, 8]})
+    assert result.significant.any(axis=(1, 2)).sum() <= 2
+
+
+def test_a_raw_with_many_bad_spans_gets_advice_for_a_raw():
+    raw = coupled(n_epochs=None, duration=120)
+    onsets = np.r_[1:60:0.75, 60:120:10]
+    raw.set_annotations(mne.Annotations(onsets, 0.1, "BAD"))
+    with pytest.warns(RuntimeWarning, match="make_fixed_length_epochs.*BAD too"):
+        surrogate_test(raw, **QUICK)
+    cut = mne.make_fixed_length_epochs(raw, preload=True)
+    assert surrogate_test(cut, **QUICK).significant[0, *PLANTED]
+    raw.annotations.append(0, 60, "BAD")
+    assert surrogate_test(raw, **QUICK).significant[0, *PLANTED]
 
 
 def test_known_weak_nulls_warn():
