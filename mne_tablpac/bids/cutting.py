@@ -133,7 +133,8 @@ def cut_epochs(
         preload=preload,
         proj=False,
         verbose="error",
-    ).drop_bad(verbose="error")
+    )
+    epochs.drop_bad(verbose="error")
     epochs.selection = kept.index.to_numpy()
     epochs.drop_log = tuple((reason,) if reason else () for reason in reasons)
     with mne.use_log_level("error"):

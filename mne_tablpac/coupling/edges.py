@@ -12,6 +12,7 @@ from ..utils.log import warn
 from .plan import CouplingPlan
 
 _BURST_SECONDS = 0.04
+_FEWEST_WINDOWS = 10
 
 
 def edge_excess(plan: CouplingPlan, lanes: np.ndarray) -> np.ndarray:
@@ -20,9 +21,10 @@ def edge_excess(plan: CouplingPlan, lanes: np.ndarray) -> np.ndarray:
     bands = lanes[..., : plan.grid.shape[1]]
     if bands.shape[1] < 4 * count or count == 0:
         return np.zeros(bands.shape[2])
-    ends = bands[:, :count].sum(axis=(0, 1)) + bands[:, -count:].sum(axis=(0, 1))
+    ends = bands[:, :count] + bands[:, -count:]
     beside = bands[:, count : 2 * count] + bands[:, -2 * count : -count]
-    return (ends - beside.sum(axis=(0, 1))).astype(float)
+    # The median passes over a real spike that happens to lie at one window's end.
+    return len(bands) * np.median((ends - beside).sum(axis=1, dtype=float), axis=0)
 
 
 def warn_of_edges(plan: CouplingPlan, excess: np.ndarray, binned: np.ndarray) -> None:
@@ -33,7 +35,8 @@ def warn_of_edges(plan: CouplingPlan, excess: np.ndarray, binned: np.ndarray) ->
     # A share s of the amplitude in two bins makes an MI of about 1.5 s², and T seconds
     # of noise make about 0.03 / T.
     affected = excess > 0.3 / np.sqrt(seconds) * totals
-    if affected.any() and margin < _BURST_SECONDS * plan.signals.sfreq:
+    padded = margin < _BURST_SECONDS * plan.signals.sfreq
+    if affected.any() and padded and len(windows.start) >= _FEWEST_WINDOWS:
         names = np.array(plan.ch_names)[affected.any(axis=1)]
         freqs = plan.grid.amp_freqs[affected.any(axis=0)]
         warn(

@@ -72,17 +72,18 @@ def _from_raw(raw: mne.io.BaseRaw) -> Source:
     return Source(info=raw.info, n_epochs=1, n_times=raw.n_times, read=read, raw=raw)
 
 
-def _settled(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+def settled(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Return Epochs whose length is final. Lazy ones shrink when first read."""
     if not epochs.preload:
-        epochs = epochs.copy().drop_bad(verbose=False)
+        epochs = epochs.copy()
+        epochs.drop_bad(verbose=False)  # MNE 1.11 does not always return the epochs.
     if not len(epochs):
         raise ValueError("There are no epochs. See epochs.drop_log for the reasons.")
     return epochs
 
 
 def _from_epochs(epochs: mne.BaseEpochs) -> Source:
-    epochs = _settled(epochs)
+    epochs = settled(epochs)
 
     def read(rows: slice, picks: np.ndarray, times: slice) -> list[np.ndarray]:
         data = epochs.get_data(picks, item=rows, verbose=False)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.signals import Block, Signals
+from ..inputs.sources import settled
 from ..utils.checks import quote
 from ..utils.log import warn
 from ..utils.results import plain_settings
@@ -140,7 +141,7 @@ def _epoch_onsets(inst: Any, signals: Signals) -> np.ndarray:
         return np.arange(signals.n_epochs) * signals.source.n_times / signals.sfreq
     onsets = []
     for epochs in [inst] if isinstance(inst, mne.BaseEpochs) else inst:
-        kept = epochs if epochs.preload else epochs.copy().drop_bad(verbose=False)
+        kept = settled(epochs)
         # Events keep the recording's rate when Epochs are resampled or decimated, and
         # MNE has no public name for it.
         onsets.append(kept.events[:, 0] / getattr(kept, "_raw_sfreq", signals.sfreq))

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..inputs.estimator import ChannelTransformer
 from ..inputs.signals import Signals, as_signals
-from ..inputs.sources import Source
+from ..inputs.sources import Source, settled
 from ..utils.checks import RandomState, check_option, quote
 from ..utils.log import Verbose, log_level, logger, warn
 from .labels import check_keep, label_sites
@@ -271,7 +271,7 @@ def _join_epochs(items: Any, signals: Signals, data: np.ndarray) -> mne.EpochsAr
         proj=False,
         verbose=False,
     )
-    items = [i if i.preload else i.copy().drop_bad(verbose=False) for i in items]
+    items = [settled(item) for item in items]
     # Set afterwards, because the constructor objects to a fold's shuffled events.
     epochs.events = np.vstack([item.events for item in items])
     epochs.event_id = {k: v for item in items for k, v in item.event_id.items()}

@@ -14,8 +14,8 @@ def pad_segments(
     """Cut ``length`` samples from each row, ready for a single-precision FFT.
 
     Row ``i`` is cut from ``firsts[i]``. What lies before 0 or from ``ends[i]`` on is
-    made by odd reflection about the level at that end. The segment is centred, so that an offset costs no
-    precision, and divided by the scale that is returned with it.
+    made by odd reflection about the level at that end. The segment is centred, so that
+    an offset costs no precision, and divided by the scale that is returned.
     """
     segments = np.empty((len(data), length), np.float32)
     scales = np.empty(len(data))

@@ -162,7 +162,8 @@ def _cut(
         proj=False,
         metadata=pd.DataFrame({"state": states, "onset": starts / sfreq}),
         verbose="error",
-    ).drop_bad(verbose="error")
+    )
+    epochs.drop_bad(verbose="error")
     if not len(epochs):
         raise ValueError("Every epoch touches a BAD span. Choose shorter epochs.")
     epochs.set_annotations(None)  # MNE would copy them all with each trial of a fold.
