@@ -60,5 +60,11 @@ def swapped_sums(plan: CouplingPlan, sets: np.ndarray) -> Iterator[np.ndarray]:
             trials = waiting.pop(number)
             n_times = min(len(slow) for slow, _ in trials)
             slow, fast = (np.stack([t[i][:n_times] for t in trials]) for i in (0, 1))
-            moved = (np.roll(slow, -lag, axis=0) for lag in range(len(trials)))
-            yield np.array([plan.add_up(each, fast, pool=False) for each in moved])
+            twice, count = np.concatenate([slow, slow]), len(trials)
+            first = plan.add_up(slow, fast, pool=False)
+            # Filled in turn, so that each lag's sums are copied while still in cache.
+            sums = np.empty((count, *first.shape), first.dtype)
+            sums[0] = first
+            for lag in range(1, count):
+                sums[lag] = plan.add_up(twice[lag : lag + count], fast, pool=False)
+            yield sums

@@ -38,14 +38,7 @@ class FilterBank:
 
     def gain_at(self, freqs: np.ndarray) -> np.ndarray:
         """Return each band's gain at the given frequencies, as (bands, freqs)."""
-        n_fft = scipy.fft.next_fast_len(max(4 * self.reach, int(4 * self.sfreq)))
-        grid, gain = scipy.fft.rfftfreq(n_fft, 1 / self.sfreq), FILTER_KINDS[self.kind]
-        return np.array(
-            [
-                np.interp(freqs, grid, gain.gain(centre, width, self.sfreq, n_fft))
-                for centre, width in zip(self.freqs, self.widths, strict=True)
-            ]
-        )
+        return _gain_at(self, tuple(freqs.tolist())).copy()
 
     def analytic(self, traces: Traces, step: int) -> tuple[np.ndarray, np.ndarray]:
         """Filter, and keep every ``step``-th sample of the window.
@@ -73,12 +66,10 @@ class FilterBank:
         wider = traces.widened(before * apart, (before + 1) * apart)
         return self._filter(wider, apart, as_spline=stride > 1)
 
-    @functools.cached_property
+    @property
     def extent(self) -> float:
         """The width in Hz, about its centre, that holds all of any one band."""
-        freqs = np.arange(0, self.sfreq / 2, min(self.widths) / 20)
-        distances = np.abs(freqs - np.array(self.freqs)[:, np.newaxis])
-        return 2 * float(distances[np.abs(self.gain_at(freqs)) > 1e-4].max())
+        return _extent(self)
 
     def _filter(
         self, traces: Traces, step: int, *, as_spline: bool
@@ -145,6 +136,23 @@ def cumulative_spectrum(traces: Traces) -> np.ndarray:
     n_fft = 2 * scipy.fft.next_fast_len(-(-traces.n_times // 2), real=True)
     segments = taper_windows(traces.data, traces.starts, _taper(traces.n_times), n_fft)
     return accumulate_power(scipy.fft.rfft(segments))
+
+
+@functools.lru_cache(maxsize=16)
+def _gain_at(bank: FilterBank, freqs: tuple[float, ...]) -> np.ndarray:
+    n_fft = scipy.fft.next_fast_len(max(4 * bank.reach, int(4 * bank.sfreq)))
+    grid, gain = scipy.fft.rfftfreq(n_fft, 1 / bank.sfreq), FILTER_KINDS[bank.kind].gain
+    wanted, bands = np.array(freqs), zip(bank.freqs, bank.widths, strict=True)
+    return np.array(
+        [np.interp(wanted, grid, gain(*band, bank.sfreq, n_fft)) for band in bands]
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _extent(bank: FilterBank) -> float:
+    freqs = np.arange(0, bank.sfreq / 2, min(bank.widths) / 20)
+    distances = np.abs(freqs - np.array(bank.freqs)[:, np.newaxis])
+    return 2 * float(distances[np.abs(bank.gain_at(freqs)) > 1e-4].max())
 
 
 @functools.lru_cache(maxsize=16)

@@ -60,7 +60,7 @@ def _trial_swap(
         trials = np.arange(len(sums))
         orders = draw_orders(rng, scheme.n_surrogates, len(trials))
         lags = (np.vstack([trials, orders]) - trials) % len(trials)
-        yield pool_rows(np.concatenate(sums), lags * len(trials) + trials)
+        yield pool_rows(sums.reshape(-1, *sums.shape[2:]), lags * len(trials) + trials)
 
 
 def _time_shift(
