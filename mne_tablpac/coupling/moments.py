@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..utils.parallel import kernel
+from .simd import LANES, aligned, fill, load, multiply_add, store
+
+_IN_SINGLE_PRECISION = 128  # Samples totalled in registers at a time.
 
 
 def sum_moments(phasors: np.ndarray, lanes: np.ndarray, n_amps: int) -> np.ndarray:
     """Return each row's moment sums. A phase band of zeros adds nothing."""
-    if phasors.shape[:2] != lanes.shape[:2]:
+    if phasors.shape[:2] != lanes.shape[:2] or lanes.shape[2] % LANES:
         raise ValueError(
             f"Phases {phasors.shape} do not match amplitudes {lanes.shape}."
         )
@@ -29,32 +32,50 @@ def _sum_moments(phasors: np.ndarray, lanes: np.ndarray, n_amps: int) -> np.ndar
     width = lanes.shape[2]
     sums = np.zeros((n_rows, n_phases, 5, n_amps + 1))
     for row in range(n_rows):
-        by_x, by_y = np.zeros((n_phases, width)), np.zeros((n_phases, width))
+        by_x, by_y = _weighted_totals(phasors[row], lanes[row])
         plain, squared = np.zeros(width), np.zeros(width)
-        products = np.zeros((n_phases, 3))
+        products = np.zeros((3, n_phases))
         for t in range(n_times):
-            a = lanes[row, t]
             for i in range(width):
-                plain[i] += a[i]
-                squared[i] += np.float64(a[i]) * a[i]
+                a = np.float64(lanes[row, t, i])
+                plain[i] += a
+                squared[i] += a * a
             for p in range(n_phases):
                 z = np.complex128(phasors[row, t, p])
-                x, y, into_x, into_y = z.real, z.imag, by_x[p], by_y[p]
-                for i in range(width):
-                    into_x[i] += x * a[i]
-                    into_y[i] += y * a[i]
-                products[p, 0] += x * x
-                products[p, 1] += y * y
-                products[p, 2] += x * y
+                products[0, p] += z.real * z.real
+                products[1, p] += z.imag * z.imag
+                products[2, p] += z.real * z.imag
         for p in range(n_phases):
-            if plain[n_amps] > 0 and products[p, 0] + products[p, 1] > 0:
+            if plain[n_amps] > 0 and products[0, p] + products[1, p] > 0:
                 out = sums[row, p]
                 for i in range(n_amps + 1):
                     out[0, i], out[1, i] = by_x[p, i], by_y[p, i]
                     out[2, i], out[3, i], out[4, i] = plain[i], squared[i], n_times
                 for i in range(3):
-                    out[2 + i, n_amps] = products[p, i]
+                    out[2 + i, n_amps] = products[i, p]
     return sums
+
+
+@kernel
+def _weighted_totals(phasors: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+    """Return one row's totals of a·x and of a·y, as (2, phases, lanes)."""
+    (n_times, n_phases), width = phasors.shape, lanes.shape[1]
+    totals, part = np.zeros((2, n_phases, width)), aligned(2 * LANES)
+    amplitudes = lanes.reshape(-1)
+    for first in range(0, n_times, _IN_SINGLE_PRECISION):
+        for p in range(n_phases):
+            for lane in range(0, width, LANES):
+                by_x = by_y = fill(0)
+                for t in range(first, min(first + _IN_SINGLE_PRECISION, n_times)):
+                    a, z = load(amplitudes, t * width + lane), phasors[np.uintp(t), p]
+                    by_x = multiply_add(a, fill(z.real), by_x)
+                    by_y = multiply_add(a, fill(z.imag), by_y)
+                store(part, 0, by_x)
+                store(part, LANES, by_y)
+                for i in range(LANES):
+                    totals[0, p, np.uintp(lane + i)] += part[i]
+                    totals[1, p, np.uintp(lane + i)] += part[LANES + i]
+    return totals
 
 
 class _Moments(NamedTuple):

@@ -63,9 +63,10 @@ def envelope_phasors(grid: Grid, traces: Traces, usable: np.ndarray) -> np.ndarr
         envelope = np.abs(grid.amp.analytic(wide, step)[0][0]).astype(float)
         starts, ends = np.full(n_amps, before), np.full(n_amps, envelope.shape[1])
         signal, _ = bank.analytic(Traces(envelope, starts, ends, n_times), grid.stride)
-        kept = np.repeat(usable[row][:, np.newaxis], n_phases, axis=1)
-        rows.append(_unit_vectors(signal, kept).transpose(1, 2, 0))
-    return np.ascontiguousarray(np.stack(rows))
+        # With the bands in one list, phase first, no axis has to be moved afterwards.
+        bands = signal.swapaxes(0, 1).reshape(1, n_phases * n_amps, -1)
+        rows.append(_unit_vectors(bands, np.tile(usable[row], (1, n_phases))))
+    return np.concatenate(rows).reshape(len(rows), -1, n_phases, n_amps)
 
 
 def ranked_phasors(grid: Grid, traces: Traces, usable: np.ndarray) -> np.ndarray:
@@ -104,13 +105,18 @@ def _place(order: np.ndarray, values: np.ndarray) -> np.ndarray:
 @kernel
 def _unit_vectors(signal: np.ndarray, usable: np.ndarray) -> np.ndarray:
     n_rows, n_bands, n_times = signal.shape
-    vectors = np.zeros((n_rows, n_times, n_bands), np.complex64)
+    vectors = np.empty((n_rows, n_times, n_bands), np.complex64)
     for row in range(n_rows):
-        for band in range(n_bands):
-            for t in range(n_times if usable[row, band] else 0):
-                z = signal[row, band, t]
-                squared = z.real * z.real + z.imag * z.imag
-                if squared > 0:
-                    inverse = np.float32(1) / np.sqrt(squared)
-                    vectors[row, t, band] = complex(z.real * inverse, z.imag * inverse)
+        for t in range(n_times):
+            for band in range(n_bands):
+                vectors[row, t, band] = signal[row, band, t] if usable[row, band] else 0
+    # A second, flat pass vectorises. The floor leaves a zero at zero.
+    parts, floor = vectors.reshape(-1).view(np.float32), np.float32(1e-36)
+    for i in range(vectors.size):
+        x, y = np.uintp(2 * i), np.uintp(2 * i + 1)
+        inverse = np.float32(1) / np.sqrt(
+            parts[x] * parts[x] + parts[y] * parts[y] + floor
+        )
+        parts[x] *= inverse
+        parts[y] *= inverse
     return vectors
