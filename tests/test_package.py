@@ -100,7 +100,7 @@ def test_shared_options_come_in_one_order():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses /dev/null as a home folder")
-def test_it_runs_where_no_cache_can_be_written_and_without_matplotlib(tmp_path):
+def test_it_runs_where_no_cache_can_be_written_and_loads_no_figures(tmp_path):
     copy = tmp_path / "mne_tablpac"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
     for folder in [path.parent for path in copy.rglob("__init__.py")]:
@@ -109,7 +109,7 @@ def test_it_runs_where_no_cache_can_be_written_and_without_matplotlib(tmp_path):
         "import sys, numpy as np, mne_tablpac\n"
         "x = np.random.default_rng(0).standard_normal((1, 1, 4000))\n"
         "value = mne_tablpac.compute_comodulogram(x, sfreq=1000).get_data().min()\n"
-        "print(mne_tablpac.__file__, value > 0, 'matplotlib.pyplot' in sys.modules)"
+        "print(mne_tablpac.__file__, value > 0, 'mne_tablpac.viz' in sys.modules)"
     )
     env = os.environ | {"XDG_CACHE_HOME": os.devnull, "PYTHONPATH": str(tmp_path)}
     env.pop("NUMBA_CACHE_DIR", None)

@@ -174,7 +174,7 @@ def test_splitters_take_the_epochs_as_they_are(dataset, preload):
 def test_cutting_prepared_raws_reports_what_it_drops(dataset):
     (recording,) = find_recordings(dataset.add(extension=".fif").path)
     trials = read_trials([recording], TrialRules(event="cue"))
-    raw = read_bids_raw(dataset.path).load_data().apply_function(np.negative)
+    raw = read_bids_raw(dataset.path).load_data().apply_function(lambda x: -x)
     raw.set_annotations(mne.Annotations([2.2], [0.1], ["BAD_jump"]))
     before = trials.copy()
     epochs, dropped = cut_epochs({recording.name: raw}, trials, tmin=0, tmax=1)

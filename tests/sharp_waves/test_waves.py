@@ -87,7 +87,8 @@ def test_annotations_land_on_the_waves(date, form):
     if form == "resampled":
         inst = inst.load_data().resample(600)
     if form == "list":
-        inst = [inst.drop_bad()[i] for i in (4, 1, 2)]
+        inst.drop_bad()
+        inst = [inst[i] for i in (4, 1, 2)]
     notes = raw.set_annotations(detect(inst).to_annotations(**options)).annotations
     centres = notes.onset + notes.duration / 2
     assert len(notes) > 10
