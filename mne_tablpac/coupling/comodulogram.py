@@ -217,7 +217,7 @@ class Comodulogram(ChannelResult):
             maps,
             self.phase_freqs,
             self.amp_freqs,
-            titles=[self.ch_names[i] for i in self._indices(picks)],
+            titles=self._names(picks),
             label=label,
             marks=(self.narrow, self.overlap) if marks else None,
             vmax=vmax,

@@ -36,6 +36,10 @@ class Traces(NamedTuple):
         spans = np.lib.stride_tricks.sliding_window_view(self.data, self.n_times, 1)
         return spans[np.arange(len(self.data)), self.starts]
 
+    def is_flat(self) -> np.ndarray:
+        """Mark the rows whose window holds one value throughout."""
+        return np.ptp(self.scored(), axis=1) == 0
+
     def widened(self, before: int, after: int) -> "Traces":
         """Return these traces with a wider window, which filters pad as needed."""
         return self._replace(

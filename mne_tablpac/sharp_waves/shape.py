@@ -70,7 +70,7 @@ def find_peaks(plan: CouplingPlan, fast_freq: float) -> Peaks:
         bands, _ = bank.analytic(traces, step)
         # What a wide band passes of the slow wave would lock its phase by itself.
         fast = bands[:, 0] - gains[0] / gains[1] * bands[:, 1]
-        fast[np.ptp(traces.scored(), axis=1) == 0] = 0
+        fast[traces.is_flat()] = 0
         rows, columns, offsets = _top_peaks(np.abs(fast))
         advances = 2 * np.pi * fast_freq * offsets * step / sfreq
         fast_phases.append(np.angle(fast[rows, columns] * np.exp(1j * advances)))

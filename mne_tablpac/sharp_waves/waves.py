@@ -7,12 +7,11 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..coupling.channel_result import ChannelResult
 from ..inputs.metadata import trial_numbers
-from ..inputs.picks import resolve_picks
 from ..inputs.signals import as_signals
 from ..utils.checks import check_count, check_number
 from ..utils.log import warn
-from ..utils.results import Result
 from .intervals import MODELS, find_peak, fit_model
 from .troughs import FLANK_SECONDS, base_width
 
@@ -23,7 +22,7 @@ _ENOUGH_INTERVALS = 20
 
 
 @dataclasses.dataclass(kw_only=True, repr=False, eq=False)
-class SharpWaves(Result):
+class SharpWaves(ChannelResult):
     """The waves found by :meth:`SharpWaveDetector.detect`. ``len`` gives their number.
 
     In every method, ``picks=None`` means all of the detector's channels.
@@ -51,7 +50,6 @@ class SharpWaves(Result):
         The detector's options, and its learned ``thresholds`` and ``min_heights``.
     """
 
-    info: mne.Info
     table: pd.DataFrame
     windows: pd.DataFrame
     waveforms: np.ndarray
@@ -59,11 +57,6 @@ class SharpWaves(Result):
     metadata: pd.DataFrame | None
     epoch_onsets: np.ndarray
     first_time: float
-
-    @property
-    def ch_names(self) -> list[str]:
-        """The channels that were searched."""
-        return list(self.info["ch_names"])
 
     def __len__(self) -> int:
         return len(self.table)
@@ -370,12 +363,6 @@ class SharpWaves(Result):
         }
         kinds = self._types(picks)
         return plot_traces(times, traces, kinds, axes, show)
-
-    def _indices(self, picks: Any) -> np.ndarray:
-        return resolve_picks(self.info, slice(None) if picks is None else picks)
-
-    def _names(self, picks: Any) -> list[str]:
-        return [self.info["ch_names"][index] for index in self._indices(picks)]
 
     def _types(self, picks: Any) -> list[str]:
         return self.info.get_channel_types(self._indices(picks))

@@ -97,7 +97,7 @@ def band_power(traces: Traces, sfreq: float, band: Band, step: int) -> np.ndarra
     A sinusoid of amplitude A within the band gives A² / 2. A flat window gives NaN.
     """
     power = _tiled_power(traces, power_bank(sfreq, band), step)
-    power[_is_flat(traces)] = np.nan
+    power[traces.is_flat()] = np.nan
     return power
 
 
@@ -136,7 +136,7 @@ def mean_power(
             _tiled_power(traces, bank, step).mean(axis=1)
             for bank, step in zip(banks, steps, strict=True)
         ]
-        weights = np.where(_is_flat(traces), 0, traces.n_times)
+        weights = np.where(traces.is_flat(), 0, traces.n_times)
         return np.column_stack([*columns, np.ones(len(weights))]) * weights[:, None]
 
     totals = np.zeros((signals.n_epochs, len(signals.picks), len(bands) + 1))
@@ -173,10 +173,6 @@ def _default_bands(sfreq: float) -> dict[str, Band]:
 
 def _tiled_power(traces: Traces, bank: FilterBank, step: int) -> np.ndarray:
     return bank.power(traces, step).sum(axis=1) / _SUMMED_GAIN
-
-
-def _is_flat(traces: Traces) -> np.ndarray:
-    return np.ptp(traces.scored(), axis=1) == 0
 
 
 def _map_traces(
