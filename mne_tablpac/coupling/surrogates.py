@@ -15,10 +15,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..inference.permutations import Permutations, as_codes
 from ..inputs.signals import PIECE_SECONDS
-from ..kernels.pooling import add_pooled
+from ..kernels.pairing import LONGEST_ROW, sum_pairs_by_bin
+from ..kernels.pooling import add_pooled, is_empty
+from ..kernels.simd import aligned
 from ..utils.checks import quote
 from ..utils.log import warn
 from .plan import CouplingPlan
+from .trial_sums import SummedPlan
 
 SAME_LENGTH = 1.02  # Windows within this ratio hold as good as equal data.
 # Trials swap inside sets of up to this many. A set has few pairs of trials, so each
@@ -125,14 +128,15 @@ def _whole_epochs(plan: CouplingPlan) -> Iterator[tuple[int, np.ndarray, np.ndar
     """Yield each epoch's number, slow series and fast series."""
     rows = (row for piece in plan.pieces() for row in zip(*piece, strict=True))
     for epoch, parts in itertools.groupby(rows, lambda row: row[0]):
-        _, slow, fast = zip(*parts, strict=True)
-        yield epoch, np.concatenate(slow), np.concatenate(fast)
+        _, *series = zip(*parts, strict=True)
+        slow, fast = (np.concatenate(x) if len(x) > 1 else x[0] for x in series)
+        yield epoch, slow, fast
 
 
 def _swapped_sums(plan: CouplingPlan, sets: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield each set's sums as (lags, trials, ...), cut to its shortest window.
+    """Yield each set's sums, cut to its shortest window.
 
-    ``[k, i]`` holds trial ``i``'s amplitude with the phase of the trial ``k`` after it.
+    ``[j, i]`` holds trial ``j``'s phase with trial ``i``'s amplitude.
     """
     sizes = np.bincount(sets)
     waiting: dict[int, list[list[np.ndarray]]] = {}
@@ -142,15 +146,29 @@ def _swapped_sums(plan: CouplingPlan, sets: np.ndarray) -> Iterator[np.ndarray]:
         if len(waiting[number]) == sizes[number]:
             trials = waiting.pop(number)
             n_times = min(len(slow) for slow, _ in trials)
-            slow, fast = (np.stack([t[i][:n_times] for t in trials]) for i in (0, 1))
-            twice, count = np.concatenate([slow, slow]), len(trials)
-            first = plan.add_up(slow, fast, pool=False)
-            # Filled in turn, so that each lag's sums are copied while still in cache.
-            sums = np.empty((count, *first.shape), first.dtype)
-            sums[0] = first
-            for lag in range(1, count):
-                sums[lag] = plan.add_up(twice[lag : lag + count], fast, pool=False)
-            yield sums
+            slow, fast = (_stack([t[i][:n_times] for t in trials]) for i in (0, 1))
+            count = len(trials)
+            if _can_pair(plan, slow):
+                starts = np.tile(n_times * np.arange(count), (count, 1))
+                yield _sum_pairs(plan, slow, fast, starts)
+            else:
+                repeated = (one[np.newaxis].repeat(count, axis=0) for one in slow)
+                yield np.array([plan.add_up(x, fast, pool=False) for x in repeated])
+
+
+def _stack(rows: list[np.ndarray]) -> np.ndarray:
+    return np.stack(rows, out=aligned(len(rows), *rows[0].shape, dtype=rows[0].dtype))
+
+
+def _can_pair(plan: CouplingPlan, slow: np.ndarray) -> bool:
+    return plan.metric.is_binned and slow.shape[1] <= LONGEST_ROW
+
+
+def _sum_pairs(
+    plan: CouplingPlan, slow: np.ndarray, fast: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
+    lanes, grid = fast.reshape(-1, fast.shape[2]), plan.grid
+    return sum_pairs_by_bin(slow, lanes, starts, grid.shape[1], grid.n_bins)
 
 
 def default_block(durations: np.ndarray) -> float:
@@ -166,16 +184,16 @@ def _trial_swap(
         orders = Permutations.of_orders(rng, scheme.count, len(trials)).rows
         # Paired with a flat trial, a good one would be lost to the surrogate alone.
         # Following the order on to the next good trial permutes those among themselves.
-        is_flat, drawn = ~sums[0].reshape(len(trials), -1).any(axis=1), orders
+        is_flat, drawn = is_empty(sums[trials, trials]), orders
         while (is_lost := is_flat[orders] & ~is_flat).any():
             orders = np.where(is_lost, np.take_along_axis(drawn, orders, 1), orders)
         orders = np.where(is_flat, trials, orders)
-        yield _at_lags(sums, (orders - trials) % len(trials))
+        yield Batch(sums.reshape(-1, *sums.shape[2:]), orders * len(trials) + trials)
 
 
-def _at_lags(sums: np.ndarray, lags: np.ndarray) -> Batch:
-    """Pool sums (lags, rows, ...) with each row at its ``lags`` (pools, rows)."""
-    places = lags * sums.shape[1] + np.arange(sums.shape[1])
+def _choosing(sums: np.ndarray, choices: np.ndarray) -> Batch:
+    """Pool sums (rows, versions, ...) with each row's ``choices`` (pools, rows)."""
+    places = sums.shape[1] * np.arange(len(sums)) + choices
     return Batch(sums.reshape(-1, *sums.shape[2:]), places)
 
 
@@ -189,6 +207,7 @@ def _block_swap(
     plan: CouplingPlan, scheme: Surrogates, rng: np.random.Generator
 ) -> Iterator[Batch]:
     seconds = scheme.block_duration or default_block(plan.durations)
+    plan = SummedPlan.of(plan)  # Counting and rearranging share one filtering.
     counts = _count_arrangements(plan, scheme)
     for (_, slow, fast), count in zip(plan.pieces(), counts, strict=False):
         n_blocks = max(1, int(slow.shape[1] / plan.rate / seconds + 0.01))
@@ -294,9 +313,9 @@ def _phase_noise(
 def _rotated_bins(sums: np.ndarray, turns: np.ndarray) -> Batch:
     """Pool binned sums with each trial's bins moved round by whole steps."""
     n_trials, _, n_bins, _ = sums.shape
-    rolled = np.stack([np.roll(sums, step, axis=2) for step in range(n_bins)])
+    rolled = np.stack([np.roll(sums, step, axis=2) for step in range(n_bins)], 1)
     steps = np.vstack([np.zeros(n_trials), turns.T * n_bins]).astype(int)
-    return _at_lags(rolled, steps)
+    return _choosing(rolled, steps)
 
 
 def _add_up_each(
@@ -335,11 +354,23 @@ def _shifted_segments(
         slow, fast = (_cut(x, max(int(seconds * site.rate), 1)) for x in series)
         lags = rng.integers(slow.shape[1], size=(_SEGMENT_SHIFTS, len(slow)))
         lags[0] = 0
-        shifted = map(_Shifts(slow).by, lags)
-        sums = np.array([site.add_up(each, fast, pool=False) for each in shifted])
         choices = rng.integers(_SEGMENT_SHIFTS, size=(count + 1, len(slow)))
         choices[0] = 0
-        yield _at_lags(sums, choices)
+        yield _choosing(_sum_shifted(site, slow, fast, lags), choices)
+
+
+def _sum_shifted(
+    site: CouplingPlan, slow: np.ndarray, fast: np.ndarray, lags: np.ndarray
+) -> np.ndarray:
+    """Return sums (rows, shifts, ...) with the phases at ``lags`` (shifts, rows)."""
+    if not _can_pair(site, slow):
+        shifted = map(_Shifts(slow).by, lags)
+        return np.stack([site.add_up(x, fast, pool=False) for x in shifted], axis=1)
+    n_rows, n_times, width = fast.shape
+    twice = aligned(n_rows, 2 * n_times, width)
+    twice[:, :n_times] = twice[:, n_times:] = fast
+    starts = 2 * n_times * np.arange(n_rows) + -lags % n_times
+    return _sum_pairs(site, slow, twice, starts.T)
 
 
 def _cut(series: np.ndarray, length: int) -> np.ndarray:

@@ -58,7 +58,9 @@ class SummedPlan(CouplingPlan):
 
     @classmethod
     def of(cls, plan: CouplingPlan) -> Self:
-        """Return ``plan``, with its sums shared."""
+        """Return ``plan``, with its sums shared, unless they are already."""
+        if isinstance(plan, cls):
+            return plan
         return cls(**vars(plan), whole=TrialSums(plan))
 
     def with_evoked(self, how: str, conditions: Any = None) -> CouplingPlan:
@@ -78,8 +80,7 @@ class SummedPlan(CouplingPlan):
 
     def pieces(self) -> Iterator[Piece]:
         """Yield this plan's bands of the whole grid's series."""
-        is_alike = self.metric.is_binned and self._has_same_samples
-        if not (is_alike and (held := self.whole.held)):
+        if not (held := self._held):
             yield from super().pieces()
             return
         phases, amps = self._bands
@@ -89,6 +90,15 @@ class SummedPlan(CouplingPlan):
                 slow if phases.all() else slow.compress(phases, axis=2),
                 fast if amps.all() else take_lanes(fast, amps),
             )
+
+    def fast_series(self) -> Iterator[np.ndarray]:
+        """Yield each piece's ``fast``, less the rows that have no phase to go with."""
+        if not self._held:
+            yield from super().fast_series()
+            return
+        for _, slow, fast in self.pieces():
+            has_phase = (slow[:, 0] < self.grid.n_bins).any(axis=1)
+            yield fast if has_phase.all() else fast[has_phase]
 
     def trial_sums(self) -> np.ndarray:
         """Return this plan's cells of the whole grid's sums."""
@@ -104,6 +114,11 @@ class SummedPlan(CouplingPlan):
         # Any columns past the amplitudes belong to the phase band.
         columns = np.pad(amps, (0, sums.shape[-1] - len(amps)), constant_values=True)
         return sums.compress(phases, axis=1).compress(columns, axis=-1)
+
+    @property
+    def _held(self) -> list[Piece]:
+        is_alike = self.metric.is_binned and self._has_same_samples
+        return self.whole.held if is_alike else []
 
     @property
     def _has_same_samples(self) -> bool:

@@ -52,6 +52,11 @@ def pooled_values(
     return np.concatenate([value(pool_rows(sums, chunk)) for chunk in chunks])
 
 
+def is_empty(sums: np.ndarray) -> np.ndarray:
+    """Mark the trials whose sums (trials, ...) hold nothing, as a flat one's do."""
+    return np.asarray(~sums.any(axis=tuple(range(1, sums.ndim))))
+
+
 def _suits_subsets(table: np.ndarray, rows: np.ndarray) -> bool:
     is_many = min(len(rows), len(table)) >= _MANY
     return table.dtype == np.float32 and is_many and 5 * rows.shape[1] > len(table)

@@ -18,7 +18,7 @@ from ..inference.summaries import (
     remove_block_means,
 )
 from ..inputs.metadata import name_values
-from ..kernels.pooling import pooled_values
+from ..kernels.pooling import is_empty, pooled_values
 from ..results.sites import per_site
 from ..utils.checks import (
     RandomState,
@@ -33,7 +33,6 @@ from ..utils.docs import fill_doc
 from ..utils.log import Verbose, log_level, logger
 from ..utils.text import is_at_floor, round_up
 from .effects import SiteEffects
-from .groups import is_flat
 from .measures import measure_sites, split_measures
 from .population import check_unit, join_or_test_subjects
 from .sides import LATERALITIES, sites_on_left, trials_on_left
@@ -347,7 +346,7 @@ class RankedTrials(NamedTuple):
         value: Callable[[np.ndarray], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
         # A bin with flat trials would have more bias, so each row passes them over.
-        orders, flat = self.orders.take(ranks, axis=1), is_flat(sums)
+        orders, flat = self.orders.take(ranks, axis=1), is_empty(sums)
         places = np.arange(len(ranks))[np.newaxis]
         if flat.any():
             places = np.nonzero(~flat[orders])[1].reshape(len(orders), -1)

@@ -17,7 +17,7 @@ from ..inference.permutations import Permutations
 from ..inference.summaries import mean_of_valid, remove_block_means
 from ..inputs.metadata import name_values
 from ..inputs.signals import Signals
-from ..kernels.pooling import pool_rows, pooled_values
+from ..kernels.pooling import is_empty, pool_rows, pooled_values
 from ..utils.checks import UnsuitableDataError, quote, suggest
 from ..utils.log import logger, warn
 from .sides import LATERALITIES, sites_on_left, trials_on_left
@@ -96,7 +96,7 @@ class TrialGroups:
         between them, and is taken from both groups. Otherwise it is the excess of a
         ``biased`` measure in less data, which the larger group is given.
         """
-        groups, flat = self.seen_from(site), is_flat(sums)
+        groups, flat = self.seen_from(site), is_empty(sums)
         counts = np.array([np.count_nonzero(~flat[group[0]]) for group in groups])
         first, second = (pooled_values(group, sums, value) for group in groups)
         if flat_in_one_group(site, flat[self.split.trials], self.labels):
@@ -121,7 +121,7 @@ class TrialGroups:
         """
         sums, [name] = site.trial_sums(), site.ch_names
         maps = np.full((len(self.labels), *site.grid.shape), np.nan)
-        if flat_in_one_group(name, is_flat(sums)[self.split.trials], self.labels):
+        if flat_in_one_group(name, is_empty(sums)[self.split.trials], self.labels):
             return maps
         groups = [group.astype(np.uint32) for group in self.seen_from(name)]
         for start in range(0, len(maps), _CHUNK):
@@ -241,11 +241,6 @@ def check_same_contrast(names: list[tuple[str, str]]) -> None:
             f"{' − '.join(distinct[1])}. Use the same values of by in every subject, "
             "or name the two with categories."
         )
-
-
-def is_flat(sums: np.ndarray) -> np.ndarray:
-    """Mark the trials whose sums (trials, ...) hold nothing."""
-    return np.asarray(~sums.reshape(len(sums), -1).any(axis=1))
 
 
 def flat_in_one_group(ch_name: str, flat: np.ndarray, labels: np.ndarray) -> bool:
