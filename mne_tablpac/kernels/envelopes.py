@@ -15,7 +15,6 @@ from .simd import (
     LANES,
     PAIR,
     aligned,
-    in_whole_vectors,
     load,
     load_complex,
     sqrt,
@@ -46,7 +45,11 @@ def envelope_lanes(
 
 def take_lanes(lanes: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Return :func:`envelope_lanes` of the bands that a mask keeps."""
-    return in_whole_vectors(lanes[..., np.append(np.flatnonzero(kept), len(kept))])
+    columns = np.append(np.flatnonzero(kept), len(kept))
+    # The counts fill the spare lanes too, which nothing reads.
+    whole = np.pad(columns, (0, -len(columns) % LANES), mode="edge")
+    taken = aligned(*lanes.shape[:2], len(whole))
+    return lanes.take(whole, axis=2, out=taken, mode="clip")
 
 
 @functools.cache

@@ -127,37 +127,6 @@ def _centre_and_spread(x: np.ndarray) -> tuple[float, float]:
     return (low + high) / 2, high - low
 
 
-def fold_bands(spectra: np.ndarray, bands: Passbands, n_out: int) -> np.ndarray:
-    """Return each band's short spectrum, as (rows, bands, n_out)."""
-    folded = np.zeros((len(spectra), len(bands.sources), n_out), np.complex64)
-    _fold_bands(spectra.view(np.float32), *bands, folded.view(np.float32))
-    return folded
-
-
-@bare_kernel
-def _fold_bands(
-    parts: np.ndarray,
-    sources: np.ndarray,
-    targets: np.ndarray,
-    firsts: np.ndarray,
-    counts: np.ndarray,
-    gains: np.ndarray,
-    folded: np.ndarray,
-) -> None:
-    for row in range(len(parts)):
-        for band in range(len(sources)):
-            to, done = targets[band] % (folded.shape[2] // 2), 0
-            while done < counts[band]:
-                source = parts[row, 2 * (sources[band] + done) :]
-                target = folded[row, band, 2 * to : 2 * (to + counts[band] - done)]
-                gain = gains[firsts[band] + done :]
-                for i in range(len(target) // 2):
-                    x, y = np.uintp(2 * i), np.uintp(2 * i + 1)
-                    target[x] += source[x] * gain[i]
-                    target[y] += source[y] * gain[i]
-                to, done = 0, done + len(target) // 2
-
-
 def taper_windows(
     data: np.ndarray, starts: np.ndarray, taper: np.ndarray, length: int
 ) -> np.ndarray:

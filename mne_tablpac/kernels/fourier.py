@@ -14,6 +14,7 @@ from ..utils.parallel import bare_kernel, subroutine
 from .filtering import Passbands
 from .simd import LANES, PAIR, aligned, fill, gather, load, load_complex, store, times_i
 
+FINE = 32  # The rows of the fine table of turns.
 _CACHED_FLOATS = 7168  # They stay in the fastest cache.
 _SIN_THIRD = math.sin(2 * math.pi / 3)
 _COS_FIFTH, _COS_TWO_FIFTHS = (math.cos(2 * math.pi * k / 5) for k in (1, 2))
@@ -95,6 +96,19 @@ def plan_passes(length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     roots = np.exp(2j * np.pi * np.arange(length) / length).astype(np.complex64)
     passes = np.array(_passes(radices, 0, length), np.intp).reshape(-1, 5)
     return passes, places, roots
+
+
+def delay_turns(length: int, n_bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return how each lane's delay turns bin ``k`` of an FFT, as two small tables.
+
+    It is row ``k // FINE`` of the first, times row ``k % FINE`` of the second.
+    """
+
+    def turns(bins: np.ndarray) -> np.ndarray:
+        angles = np.outer(bins, np.arange(LANES)) * (-2 * np.pi / length)
+        return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
+
+    return turns(np.arange(0, n_bins, FINE)), turns(np.arange(FINE))
 
 
 def _passes(radices: list[int], first: int, length: int) -> list[tuple[int, ...]]:

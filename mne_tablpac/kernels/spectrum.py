@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from ..utils.parallel import bare_kernel
-from .fourier import plan_passes, transform
+from .fourier import FINE, delay_turns, plan_passes, transform
 from .simd import (
     LANES,
     PAIR,
@@ -25,13 +25,11 @@ from .simd import (
     total,
 )
 
-_FINE = 32  # A bin's turns are the product of a coarse and a fine table's.
-
 
 class _Plan(NamedTuple):
     n_parts: int
     is_part: np.ndarray  # (PAIR,): 1 or 0
-    coarse: np.ndarray  # (bins / _FINE, real and imaginary, LANES)
+    coarse: np.ndarray
     fine: np.ndarray
     passes: np.ndarray
     places: np.ndarray
@@ -61,12 +59,7 @@ def _plan(length: int) -> _Plan | None:
             break
     else:
         return None
-
-    def turns(bins: np.ndarray) -> np.ndarray:
-        angles = np.outer(bins, np.arange(LANES)) * (-2 * np.pi / length)
-        return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
-
-    coarse, fine = turns(np.arange(0, length // 2 + 1, _FINE)), turns(np.arange(_FINE))
+    coarse, fine = delay_turns(length, length // 2 + 1)
     is_part = (np.arange(PAIR) < n_parts).astype(np.float32)
     return _Plan(n_parts, is_part, coarse, fine, *plan_passes(size))
 
@@ -105,7 +98,7 @@ def _lowest_bins(
             plus = conjugate(load_complex(z, k * PAIR))
             minus = load_complex(z, (size - k if k else 0) * PAIR)
             both = (minus + plus) * 0.5 + (plus - minus) * late
-            turn = load_complex(coarse, wanted // _FINE * PAIR)
-            both = both * (turn * load_complex(fine, wanted % _FINE * PAIR))
+            turn = load_complex(coarse, wanted // FINE * PAIR)
+            both = both * (turn * load_complex(fine, wanted % FINE * PAIR))
             spectra[row, wanted] = total(both)
             k, late = k + 1 if k + 1 < size else 0, late * delay

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ..controls.finding import Finding
+from ..controls.finding import Finding, SiteChecks
 from ..controls.result import ControlledResult, warn_of_confounds
-from ..controls.run import check_sites, site_fields
+from ..controls.run import check_site, site_fields
 from ..coupling.metrics import METRICS
 from ..coupling.options import CouplingKeywords
 from ..coupling.plan import CouplingPlan, plan_coupling
@@ -265,14 +265,14 @@ def diagnose_coupling(
         plan.warn_of_limits(pool=True)
         warn_of_overlap(plan.signals)
 
-        def examine(one: CouplingPlan) -> tuple[Row, list[Row], Peaks]:
-            return _diagnose(
-                one, mask, alpha, n_surrogates, np.random.default_rng(seed)
-            )
+        def examine(one: CouplingPlan) -> tuple[Row, list[Row], Peaks, Any]:
+            site = SummedPlan.of(one)  # Its series serve the tests and the controls.
+            rng = np.random.default_rng(seed)
+            row, regions, peaks = _diagnose(site, mask, alpha, n_surrogates, rng)
+            return row, regions, peaks, _check(site, row, alpha) if controls else None
 
         outputs = plan.map_channels(examine, n_jobs, "Diagnosis")
-        rows, regions, peaks = zip(*outputs, strict=True)
-        checks = _checks(plan, rows, alpha, n_jobs) if controls else {}
+        rows, regions, peaks, checks = zip(*outputs, strict=True)
     sites = plan.describe_sites(name)
     table = _with_cause(sites[["channel"]].join(pd.DataFrame(rows)), alpha)
     owners = sites[["subject", "channel"]].loc[sites.index.repeat([*map(len, regions)])]
@@ -293,26 +293,19 @@ def diagnose_coupling(
         times=[one.times for one in peaks],
         averages=[one.reliable_average() for one in peaks],
         fast_phases=[one.fast_phases for one in peaks],
-        **checks,
+        **(site_fields(checks) if controls else {}),
     )
     return warn_of_confounds(diagnosis)
 
 
-def _checks(
-    plan: CouplingPlan, rows: Sequence[Row], alpha: float, n_jobs: int | None
-) -> dict[str, Any]:
-    """Run the controls on the strongest cell of each channel that has coupling."""
-
-    def findings(site: int) -> list[Finding]:
-        row, grid = rows[site], plan.grid
-        cell = np.outer(
-            grid.phase_freqs == row["phase_freq"], grid.amp_freqs == row["amp_freq"]
-        )
-        return [Finding("", cell, True, row["coupling"])] * bool(
-            row["p_value"] <= alpha
-        )
-
-    return site_fields(check_sites(plan, findings, None, alpha, n_jobs))
+def _check(site: CouplingPlan, row: Row, alpha: float) -> SiteChecks:
+    """Run the controls on a channel's strongest cell, if it has coupling."""
+    phases, amps = site.grid.phase_freqs, site.grid.amp_freqs
+    cell = np.outer(phases == row["phase_freq"], amps == row["amp_freq"])
+    findings = [Finding("", cell, True, row["coupling"])] * bool(
+        row["p_value"] <= alpha
+    )
+    return check_site(site.quiet(), findings, None, alpha)
 
 
 def _narrow_to_band(plan: CouplingPlan, band: Any) -> tuple[CouplingPlan, np.ndarray]:
@@ -340,7 +333,6 @@ def _diagnose(
     rng: np.random.Generator,
 ) -> tuple[Row, list[Row], Peaks]:
     """Return one channel's row, its regions' rows, and its strongest region's peaks."""
-    plan = SummedPlan.of(plan)  # Its series serve the tests, and then each cell.
     hills = find_hills(plan, mask, alpha, n_surrogates, rng)
     waves = locate_waves(plan, rng)
     evidence, peaks = zip(

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..coupling.plan import CouplingPlan
-from .envelope import context_samples
 from .rule import Rule
 from .thresholds import fit_rule
-from .troughs import DOWN, POSITION, ROW, UP
+from .troughs import DOWN, UP
 
 _DROPPED_SECONDS = 0.1, 0.25  # One slow cycle around each wave, within these limits.
 _N_CONTROLS = 5
+_ROUNDING = 1e-3  # Samples by which a wave at a window's start may seem to precede it.
 _MIN_DURATION = 0.008  # The detector's default misses waves under 40 ms wide.
 
 # For each of a plan's pieces, the rows and the columns of its waves.
@@ -37,15 +37,16 @@ def locate_waves(plan: CouplingPlan, rng: np.random.Generator) -> Waves:
     )
     _, [survey] = fit_rule(signals, rule, 1)
     everything = np.ones(signals.n_epochs, bool)
-    limits = [survey.learn(everything, sign) for sign in (DOWN, UP)]
-    margin, found = context_samples(signals.sfreq, rule.rate(signals.sfreq)), []
-    for block in signals.blocks(margin=margin, step=plan.step):
-        signal = rule.read(block, 0)
-        waves = np.concatenate([rule.measure(signal, *each)[1] for each in limits])
-        rows = waves[:, ROW].astype(int)
-        times = (signal.firsts[rows] + waves[:, POSITION]) / signal.rate
-        columns = times * plan.rate - block.windows.start[rows] / plan.step
-        found.append((rows, np.rint(columns).astype(int)))
+    waves = (survey.locate(*survey.learn(everything, sign)) for sign in (DOWN, UP))
+    epochs, times = map(np.concatenate, zip(*waves, strict=True))
+    found = []
+    for block in signals.blocks(margin=0, step=plan.step):
+        rows = epochs - block.epochs[0]
+        is_here = (rows >= 0) & (rows < len(block.epochs))
+        rows, windows = rows[is_here], block.windows
+        samples = times[is_here] * signals.sfreq - windows.start[rows]
+        inside = (samples + _ROUNDING) // (windows.stop - windows.start)[rows] == 0
+        found.append((rows[inside], np.rint(samples[inside] / plan.step).astype(int)))
     return found
 
 

@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import math
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import scipy.fft
@@ -27,6 +28,9 @@ POLARITIES = (*SIGNS, "auto")
 N_SURROGATES = 10
 NOISE_RATE = 0.02  # The waves a second that min_height="noise" lets surrogates have.
 _GAUSSIAN_MEDIAN = 0.6745  # Of a normal variable's magnitude, in standard deviations.
+
+# A level of the envelope, or what gives one from the envelope's moments.
+Threshold: TypeAlias = float | Callable[[np.ndarray], float]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,13 +90,16 @@ class Rule:
     def measure(
         self,
         signal: Resampled,
-        threshold: float = 0.0,
+        threshold: Threshold = 0.0,
         min_height: float = 0.0,
         sign: float = EITHER,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the envelope's moments, and the troughs that pass the limits."""
         data, _, scored, known, rate = signal
         envelope = slope_envelope(data, rate, self.squared)
+        moments = sum_envelope(envelope, scored)
+        if callable(threshold):
+            threshold = threshold(moments)
         n_sustained = math.floor(self.min_duration * rate + 1e-9) + 1
 
         def find(
@@ -113,10 +120,10 @@ class Rule:
                     troughs, find(-way, around, -1.0, 0.0), rate
                 )
             tables.append(troughs)
-        return sum_envelope(envelope, scored), np.concatenate(tables)
+        return moments, np.concatenate(tables)
 
     def measure_surrogates(
-        self, signal: Resampled, threshold: float
+        self, signal: Resampled, threshold: Threshold
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return :meth:`measure` of phase-randomised copies of each row's window.
 
@@ -137,11 +144,11 @@ class Rule:
             units = np.abs(x).max(axis=1, keepdims=True)
             spectra = (spectra / np.where(units > 0, units, 1)).astype(np.complex64)
             turned = spectra[:, np.newaxis] * _turns(self.seed, length)
-            copies = scipy.fft.irfft(turned, length).reshape(-1, length)
+            copies = scipy.fft.irfft(turned, length)
             # The copies are periodic, so their own ends are their true context.
             before, after = np.arange(-lead, lead).reshape(2, lead) % length
-            data = np.hstack([copies.take(before, 1), copies, copies.take(after, 1)])
-            data = data * units.repeat(N_SURROGATES, axis=0)
+            copies = np.dstack([copies[..., before], copies, copies[..., after]])
+            data = (copies * units[..., np.newaxis]).reshape(-1, length + 2 * lead)
             scored = np.tile([lead, lead + length], (len(data), 1))
             known = np.tile([0, data.shape[1]], (len(data), 1))
             surrogates = signal._replace(data=data, scored=scored, known=known)

@@ -1,5 +1,6 @@
 """Whether a fast band is part of a repeated shape, or keeps a phase of its own."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import scipy.fft
 from scipy import ndimage
 
 from ..coupling.plan import CouplingPlan
-from ..inputs.signals import Traces
+from ..inputs.signals import Block, Traces
 from ..spectral.bank import FilterBank, decimation_step, make_bank
 from .averages import sum_around, to_average
 
@@ -118,7 +119,7 @@ def _find_peaks(
     plan: CouplingPlan, fast_freq: float, bands: list[_FastBand]
 ) -> list[Peaks]:
     """Find the peaks in the top tenth of each window's envelope, in each band."""
-    signals, grid, (phase_channel, amp_channel) = plan.signals, plan.grid, plan.links[0]
+    signals, grid = plan.signals, plan.grid
     sfreq, slow_freq = signals.sfreq, grid.phase.freqs[0]
     step = decimation_step(sfreq, 6 * fast_freq)
     reach, cycle = int(_AVERAGE_CYCLES * sfreq / slow_freq), sfreq / fast_freq / step
@@ -126,10 +127,7 @@ def _find_peaks(
     found: list[list[tuple[np.ndarray, ...]]] = [[] for _ in bands]
     totals = np.zeros((len(bands), 2, 2 * reach + 1))
     for block in signals.blocks(margin=margin):
-        traces = block.traces(amp_channel)
-        of_phase = (
-            traces if phase_channel == amp_channel else block.traces(phase_channel)
-        )
+        of_phase, traces = _both_traces(block, plan)
         slow, _ = grid.phase.analytic(of_phase, step)
         known = np.column_stack([np.zeros_like(traces.ends), traces.ends])
         is_flat = traces.is_flat()
@@ -166,26 +164,40 @@ def cycle_share(plan: CouplingPlan) -> float:
     first is the slow wave's harmonics, and the second is all other activity. This is
     the first's share of the power's change over the cycle.
     """
-    grid, (phase_channel, amp_channel) = plan.grid, plan.links[0]
+    grid = plan.grid
     sums = np.zeros((4, _CYCLE_BINS))
     for block in plan.signals.blocks(margin=max(grid.phase.reach, grid.amp.reach)):
-        slow, _ = grid.phase.analytic(block.traces(phase_channel), grid.step)
-        fast, scale = grid.amp.analytic(block.traces(amp_channel), grid.step)
-        fast = (fast[:, 0] * scale[:, np.newaxis]).ravel()
-        turns = np.angle(slow).ravel() / (2 * np.pi) + 0.5
-        bins = (turns * _CYCLE_BINS).astype(int) % _CYCLE_BINS
-        terms = None, fast.real, fast.imag, np.abs(fast) ** 2
+        of_phase, of_amp = _both_traces(block, plan)
+        varies = ~(of_phase.is_flat() | of_amp.is_flat())
+        slow, _ = grid.phase.analytic(of_phase, grid.step)
+        fast, scale = grid.amp.analytic(of_amp, grid.step)
+        slow, fast = slow[varies].ravel(), fast[varies, 0]
+        turns = np.angle(slow) / (2 * np.pi) + 0.5
+        bins = np.minimum((turns * _CYCLE_BINS).astype(int), _CYCLE_BINS - 1)
+        real, imag = ((x * scale[varies, None]).ravel() for x in (fast.real, fast.imag))
+        terms = None, real, imag, real**2 + imag**2
         sums += [np.bincount(bins, term, _CYCLE_BINS) for term in terms]
+    if not sums.any():
+        return np.nan
     real, imag, power = sums[1:, sums[0] > 0] / sums[0, sums[0] > 0]
     change = power - power.mean()
     return (real**2 + imag**2) @ change / (change @ change) if change.any() else np.nan
+
+
+def _both_traces(block: Block, plan: CouplingPlan) -> tuple[Traces, Traces]:
+    """Return those of the phase channel, and those of the amplitude channel."""
+    phase, amp = plan.links[0]
+    traces = block.traces(amp)
+    return traces if phase == amp else block.traces(phase), traces
 
 
 def _top_peaks(envelope: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the rows and columns of the peaks, and their offsets between samples."""
     middle = envelope[:, 1:-1]
     rise, fall = middle - envelope[:, :-2], middle - envelope[:, 2:]
-    level = np.quantile(envelope, _PEAK_QUANTILE, axis=1, keepdims=True)
-    rows, columns = np.nonzero((rise > 0) & (fall >= 0) & (middle >= level))
+    rank = math.ceil(_PEAK_QUANTILE * (envelope.shape[1] - 1))
+    level = np.partition(envelope, rank)[:, rank, np.newaxis]
+    found = np.flatnonzero((rise > 0) & (fall >= 0) & (middle >= level))
+    rows, columns = np.divmod(found, middle.shape[1])
     rise, fall = rise[rows, columns], fall[rows, columns]
     return rows, columns + 1, (rise - fall) / (2 * (rise + fall))

@@ -1,9 +1,10 @@
 """Learning a channel's limits from any of its epochs, without filtering again."""
 
 import dataclasses
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,8 +14,8 @@ from ..utils.checks import quote
 from ..utils.log import progress_bar, warn
 from ..utils.parallel import bare_kernel, thread_map
 from .envelope import Resampled, context_samples
-from .rule import NOISE_RATE, SIGNS, Rule
-from .troughs import DOWN, EITHER, HEIGHT, ROW, SIGN, STRENGTH, UP, sharpness
+from .rule import NOISE_RATE, SIGNS, Rule, Threshold
+from .troughs import DOWN, EITHER, HEIGHT, POSITION, ROW, SIGN, STRENGTH, UP, sharpness
 
 Output = TypeVar("Output")
 
@@ -22,6 +23,7 @@ Output = TypeVar("Output")
 # some standard errors, or in each of a few waves.
 _TOTAL_RATIO, _TOTAL_ERRORS = 2.0, 3.5
 _WAVE_RATIO, _FEW_WAVES = 4.0, 5
+_GUESS = 0.9  # Of a piece's own threshold. The whole recording's is seldom lower.
 
 
 class Limits(NamedTuple):
@@ -41,6 +43,7 @@ class Troughs(NamedTuple):
     heights: np.ndarray
     signs: np.ndarray
     sharpness: np.ndarray
+    times: np.ndarray  # Seconds into the epoch. Surrogates have none.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,8 +83,16 @@ class CandidateWaves:
     def count(self, threshold: float, min_height: float, sign: int) -> np.ndarray:
         """Return the number of waves in every epoch."""
         counts = np.zeros(len(self.troughs.moments), np.int64)
-        _count(*self.troughs[1:-1], threshold, min_height, sign, counts)
+        _count(*self.troughs[1:5], threshold, min_height, sign, counts)
         return counts
+
+    def locate(
+        self, threshold: float, min_height: float, sign: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the epoch and the time of each wave that :meth:`count` counts."""
+        _, epochs, strengths, heights, signs, _, times = self.troughs
+        kept = (strengths > threshold) & (heights >= min_height) & (signs != -sign)
+        return epochs[kept], times[kept]
 
     def has_wrong_polarity(self) -> bool:
         """Tell whether the waves plainly point the other way than the rule seeks."""
@@ -100,7 +111,7 @@ class CandidateWaves:
 
     def _sharpness(self, train: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the sharpness of the downward candidates, and of the upward ones."""
-        moments, epochs, strengths, _, signs, sharp = self.troughs
+        moments, epochs, strengths, _, signs, sharp, _ = self.troughs
         _, threshold = _learn_level(moments, train, self.rule.threshold)
         chosen = (strengths > threshold) & train[epochs]
         return sharp[chosen & (signs == DOWN)], sharp[chosen & (signs == UP)]
@@ -111,7 +122,7 @@ class CandidateWaves:
         """Return the number of samples, the threshold and the sorted heights."""
         n_samples, threshold = _learn_level(troughs.moments, train, self.rule.threshold)
         heights = np.empty(len(troughs.heights))
-        count = _keep_candidates(*troughs[1:-1], train, threshold, sign, heights)
+        count = _keep_candidates(*troughs[1:5], train, threshold, sign, heights)
         return n_samples, threshold, np.sort(heights[:count])
 
 
@@ -133,8 +144,7 @@ def survey(signals: Signals, rule: Rule, n_jobs: int | None) -> list[CandidateWa
     For a boolean mask ``train``, ``one.count(*one.learn(train))`` is what a detector
     fitted on those epochs counts in every epoch.
     """
-    floors = np.zeros((len(signals.picks), 1 + (rule.min_height == "noise")))
-    return _survey_above(floors, signals, rule, n_jobs)
+    return _join(signals, rule, [*_measure(signals, rule, lambda *_: 0.0, n_jobs)])
 
 
 def fit_rule(
@@ -145,19 +155,8 @@ def fit_rule(
     Returns each channel's limits, and surveys that can count at those limits, but not
     learn others.
     """
-    everything = np.ones(signals.n_epochs, bool)
-    floors = np.zeros((len(signals.picks), 1 + (rule.min_height == "noise")))
-    if signals.in_pieces:
-        # A long recording has too many troughs to hold. Read it for the envelope's
-        # threshold first, and then again for the few troughs that pass it.
-        surveys = _survey_above(floors + np.inf, signals, rule, n_jobs)
-        for levels, one in zip(floors, surveys, strict=True):
-            levels[:] = [
-                _learn_level(troughs.moments, everything, rule.threshold)[1]
-                for troughs in (one.troughs, one.surrogates)
-                if troughs is not None
-            ]
-    surveys = _survey_above(floors, signals, rule, n_jobs)
+    find = _survey_pieces if signals.in_pieces else survey
+    surveys, everything = find(signals, rule, n_jobs), np.ones(signals.n_epochs, bool)
     return [one.learn(everything) for one in surveys], surveys
 
 
@@ -166,8 +165,12 @@ def scan(
     rule: Rule,
     function: Callable[[Resampled, int], Output],
     n_jobs: int | None,
+    chosen: Sequence[bool] | None = None,
 ) -> Iterator[tuple[Block, int, Output]]:
-    """Yield ``(block, channel, function(signal, channel))``, a channel's in order."""
+    """Yield ``(block, channel, function(signal, channel))``, a channel's in order.
+
+    ``chosen`` marks those of an earlier scan's outputs that are to be made again.
+    """
 
     def work(task: tuple[Block, int]) -> tuple[Block, int, Output]:
         block, channel = task
@@ -176,41 +179,98 @@ def scan(
     margin = context_samples(signals.sfreq, rule.rate(signals.sfreq))
     blocks = signals.blocks_for(signals.channels, margin=margin)
     tasks = ((block, channel) for block, channels in blocks for channel in channels)
+    wanted = tasks if chosen is None else itertools.compress(tasks, chosen)
     total = round(signals.link_durations(signals.channels).sum() * signals.sfreq)
     with progress_bar(total, "Sharp waves") as bar:
-        for block, channel, output in thread_map(work, tasks, n_jobs):
+        for block, channel, output in thread_map(work, wanted, n_jobs):
             yield block, channel, output
             bar.update(int((block.windows.stop - block.windows.start).sum()))
 
 
-def _survey_above(
-    floors: np.ndarray, signals: Signals, rule: Rule, n_jobs: int | None
+class _Measured(NamedTuple):
+    """One block of one channel."""
+
+    channel: int
+    epochs: np.ndarray
+    kinds: list[Troughs]  # Its own, and then any surrogates'. Moments are by row.
+
+
+def _measure(
+    signals: Signals,
+    rule: Rule,
+    floor_of: Callable[[int, int], Threshold],
+    n_jobs: int | None,
+    chosen: Sequence[bool] | None = None,
+) -> Iterator[_Measured]:
+    """Yield the troughs that are stronger than ``floor_of(channel, kind)``."""
+
+    def measure(signal: Resampled, channel: int) -> list[Troughs]:
+        moments, table = rule.measure(signal, floor_of(channel, 0))
+        columns = signal.firsts[table[:, ROW].astype(int)] + table[:, POSITION]
+        kinds = [_as_troughs(moments, table, columns / signal.rate)]
+        if rule.min_height == "noise":
+            found = rule.measure_surrogates(signal, floor_of(channel, 1))
+            kinds.append(_as_troughs(*found, np.empty(0)))
+        return kinds
+
+    for block, channel, kinds in scan(signals, rule, measure, n_jobs, chosen):
+        kinds = [one._replace(epochs=block.epochs[one.epochs]) for one in kinds]
+        yield _Measured(channel, block.epochs, kinds)
+
+
+def _as_troughs(moments: np.ndarray, table: np.ndarray, times: np.ndarray) -> Troughs:
+    rows, signs = table[:, ROW].astype(int), table[:, SIGN].astype(np.int8)
+    strengths, heights = table.T[[STRENGTH, HEIGHT]]
+    return Troughs(moments, rows, strengths, heights, signs, sharpness(table), times)
+
+
+def _survey_pieces(
+    signals: Signals, rule: Rule, n_jobs: int | None
 ) -> list[CandidateWaves]:
-    """Keep the troughs stronger than each channel's floor, and its surrogates' own."""
+    """Keep little but the troughs that pass: a long recording has too many in all.
 
-    def measure(signal: Resampled, channel: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        measures = rule.measure, rule.measure_surrogates
-        return [measures[i](signal, floor) for i, floor in enumerate(floors[channel])]
+    The threshold is known only at the end. So each piece goes by its own, and the few
+    that turn out to have asked too much are read again.
+    """
 
-    totals = np.zeros((*floors.shape, signals.n_epochs, 3))
+    def level(moments: np.ndarray) -> float:
+        return _learn_level(moments, np.ones(len(moments), bool), rule.threshold)[1]
+
+    def guess(moments: np.ndarray) -> float:
+        return _GUESS * level(moments)
+
+    pieces = [*_measure(signals, rule, lambda *_: guess, n_jobs)]
+    moments = np.array([[kind.moments for kind in piece.kinds] for piece in pieces])
+    owners = np.array([piece.channel for piece in pieces])
+    totals = np.zeros((len(signals.picks), *moments.shape[1:]))
+    np.add.at(totals, owners, moments)
+    levels = np.array([[*map(level, own)] for own in totals])
+    guesses = np.array([[*map(guess, own)] for own in moments])
+    if (too_high := (guesses > levels[owners]).any(axis=1)).any():
+        again = _measure(signals, rule, levels.item, n_jobs, too_high.tolist())
+        for index, piece in zip(np.flatnonzero(too_high), again, strict=True):
+            pieces[index] = piece
+    return _join(signals, rule, pieces)
+
+
+def _join(
+    signals: Signals, rule: Rule, blocks: list[_Measured]
+) -> list[CandidateWaves]:
+    """Return each channel's survey. ``blocks`` is emptied, to free its memory."""
     found = defaultdict(list)
-    for block, channel, outputs in scan(signals, rule, measure, n_jobs):
-        for kind, (moments, table) in enumerate(outputs):
-            totals[channel, kind, block.epochs] += moments
-            epochs = block.epochs[table[:, ROW].astype(int)]
-            signs = table[:, SIGN].astype(np.int8)
-            columns = epochs, *table.T[[STRENGTH, HEIGHT]], signs, sharpness(table)
-            found[channel, kind].append(columns)
+    for block in blocks:
+        found[block.channel].append(block)
+    blocks.clear()
 
-    def join(channel: int, kind: int) -> Troughs:
-        columns = zip(*found.pop((channel, kind)), strict=True)
-        return Troughs(totals[channel, kind], *map(np.concatenate, columns))
+    def join(own: list[_Measured]) -> Iterator[Troughs]:
+        epochs = np.concatenate([block.epochs for block in own])
+        for parts in zip(*(block.kinds for block in own), strict=True):
+            moments, *columns = map(np.concatenate, zip(*parts, strict=True))
+            np.add.at(totals := np.zeros((signals.n_epochs, 3)), epochs, moments)
+            yield Troughs(totals, *columns)
 
-    rate, kinds = rule.rate(signals.sfreq), range(floors.shape[1])
-    return [
-        CandidateWaves(rule, rate, *(join(channel, kind) for kind in kinds))
-        for channel in range(len(floors))
-    ]
+    rate, channels = rule.rate(signals.sfreq), range(len(signals.picks))
+    return [CandidateWaves(rule, rate, *join(found.pop(i))) for i in channels]
 
 
 @bare_kernel

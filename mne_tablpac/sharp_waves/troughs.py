@@ -187,20 +187,23 @@ def _find_minima(
 
     ``walled`` holds ``length`` samples, with ``spacing`` infinities on either side.
     """
-    before, x, after = walled[spacing - 1 :], walled[spacing:], walled[spacing + 1 :]
-    # Each index is written, and kept only if it counts, which spares the branches.
-    minima[0], n_dips, count = 0, 1, 1
-    for i in range(1, length - 1):
-        minima[np.uintp(n_dips)] = i
-        n_dips += (x[i] < before[i]) & (x[i] <= after[i])
-    for k in range(1, n_dips):
-        at = minima[np.uintp(count)] = minima[k]
+    x, after = walled[spacing:], walled[spacing + 1 :]
+    minima[0], count = 0, 1
+    # A stretch of this length can hold one trough only: its lowest sample.
+    for first in range(1, length - 1, spacing + 1):
+        at, lowest = first, x[np.uintp(first)]
+        for lag in range(spacing):
+            value = after[np.uintp(first + lag)]
+            at = first + lag + 1 if value < lowest else at
+            lowest = value if value < lowest else lowest
         left = right = np.inf
-        for lag in range(spacing - 1):
-            early, late = walled[np.uintp(at + lag)], after[np.uintp(at + lag + 1)]
+        for lag in range(spacing):
+            early, late = walled[np.uintp(at + lag)], after[np.uintp(at + lag)]
             left = early if early < left else left
             right = late if late < right else right
-        count += (x[np.uintp(at)] < left) & (x[np.uintp(at)] <= right)
+        # Each is written, and kept only if it counts, which spares the branches.
+        minima[np.uintp(count)] = at
+        count += (lowest < left) & (lowest <= right) & (at < length - 1)
     minima[count] = length - 1
     return count + 1
 
@@ -214,7 +217,8 @@ def _least_ahead(x: np.ndarray, width: int, least: np.ndarray) -> None:
     for lag in range(1, width):
         later = x[lag:]
         for i in range(count):
-            least[i] = later[i] if later[i] < least[i] else least[i]
+            # Without the 0 this becomes a masked store, which is very slow on AMD.
+            least[i] = (later[i] if later[i] < least[i] else least[i]) + 0.0
 
 
 @subroutine

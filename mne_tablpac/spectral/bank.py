@@ -10,11 +10,11 @@ import scipy.fft
 from scipy.special import i0
 
 from ..inputs.signals import Traces
+from ..kernels.analytic import band_signals
 from ..kernels.envelopes import SPLINE_TAPS
 from ..kernels.filtering import (
     Passbands,
     accumulate_power,
-    fold_bands,
     pad_segments,
     taper_windows,
 )
@@ -65,8 +65,7 @@ class FilterBank:
         lead, n_out = self._lengths(traces, step)
         bands = _plain_bands(self, n_out, step)
         spectra, scale = self._spectra(traces, step, max(bands.sources + bands.counts))
-        folded = fold_bands(spectra, bands, n_out)
-        signal = scipy.fft.ifft(folded, norm="forward", overwrite_x=True)
+        signal = band_signals(spectra, bands, n_out)
         return signal[..., lead : lead - (-traces.n_times // step)], scale
 
     def vectors(self, traces: Traces, step: int) -> BandVectors:

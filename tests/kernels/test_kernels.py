@@ -6,9 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm, rankdata
 
 from mne_tablpac.kernels import binning, locking, moments, phases
+from mne_tablpac.kernels.analytic import band_signals
 from mne_tablpac.kernels.envelopes import envelope_lanes
-from mne_tablpac.kernels.filtering import Passbands, accumulate_power, fold_bands
+from mne_tablpac.kernels.filtering import Passbands, accumulate_power
 from mne_tablpac.kernels.fourier import VectorBands, transform_bands
+from mne_tablpac.kernels.pairing import sum_pairs_by_bin
 from mne_tablpac.kernels.pooling import add_pooled, pool_rows
 from mne_tablpac.kernels.ranks import make_normal
 from mne_tablpac.kernels.simd import LANES, in_whole_vectors
@@ -55,8 +57,8 @@ def test_bands_in_lanes_are_the_inverse_fft_of_their_bins(
         passed = spectra[:, source + k] * gains[first + k]
         np.add.at(short, (target + k) % n_out, passed.T)
     folded = folded.transpose(2, 0, 1)
-    assert_allclose(fold_bands(spectra, bands, n_out), folded, atol=1e-4)
     expected = np.fft.ifft(folded, norm="forward")
+    assert_allclose(band_signals(spectra, bands, n_out), expected, atol=1e-4)
     expected = expected.reshape(-1, n_spectra, n_bands, n_out).swapaxes(1, 2)
     values = transform_bands(spectra, VectorBands.of(bands, n_spectra), n_out)
     found = (values[..., 0, :] + 1j * values[..., 1, :]).swapaxes(2, 3)
@@ -114,6 +116,21 @@ def test_binned_sums(rng, n_amps, n_times, n_bins):
     assert_allclose(found, expected, rtol=1e-5)
     pooled = binning.sum_by_bin(bins, lanes, n_amps, n_bins, True)
     assert_allclose(pooled[0], expected.sum(axis=0), rtol=1e-5)
+
+
+@pytest.mark.parametrize("n_amps", COUNTS)
+@pytest.mark.parametrize(("n_pairs", "n_bins"), [(1, 250), (11, 18)])
+def test_binned_sums_of_pairs(rng, n_amps, n_pairs, n_bins):
+    [lanes] = amplitude_lanes(rng, 1, 200, n_amps)
+    bins = rng.integers(n_bins + 1, size=(2, 70, 3), dtype=np.uint8)
+    starts = rng.integers(131, size=(2, n_pairs))
+    members = bins[..., None] == np.arange(n_bins)
+    paired = lanes[starts[..., None] + np.arange(70), : n_amps + 1].astype(float)
+    expected = np.einsum("rtpb,rkta->rkpba", members, paired)
+    found = sum_pairs_by_bin(bins, lanes, starts, n_amps, n_bins)
+    assert_allclose(found, expected, rtol=1e-5)
+    with pytest.raises(ValueError, match="do not match"):
+        sum_pairs_by_bin(bins, lanes, starts * 0 + 131, n_amps, n_bins)
 
 
 @pytest.mark.parametrize("n_amps", COUNTS)
