@@ -1,9 +1,13 @@
 """``mne-tablpac demo``: a small simulated study, from its files to its reports."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from mne_bids import BIDSPath
 from sklearn.model_selection import cross_val_score
@@ -12,11 +16,17 @@ from ..bids.epochs import read_bids_epochs
 from ..bids.tables import read_sidecar
 from ..coupling.comodulogram import compute_comodulogram
 from ..decoding import make_response_time_pipeline
-from ..simulation import simulate_posner_dataset
+from ..preprocessing.line_noise import remove_line_noise
+from ..sharp_waves.detector import SharpWaveDetector
+from ..sharp_waves.diagnosis import diagnose_coupling
+from ..simulation import simulate_coupling, simulate_posner_dataset
+from ..stats.conditions import compare_conditions
 from ..utils.files import atomic_path
 from ..utils.log import log_level
+from ..utils.parallel import count_threads
 from .rendering import drawing
 from .run import run_study
+from .workers import open_runner
 
 _STUDY: dict[str, Any] = {
     "n_trials": 240,
@@ -31,17 +41,41 @@ _CONFIG = {"trials": {"time_course": [-1.5, 0.9]}}
 def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:
     """Simulate a study in ``folder`` unless it is there, run it, and tell if it did."""
     root = folder / "bids"
-    if not _is_simulated(root):
-        say(f"Simulating two subjects in {root}")
-        simulate_posner_dataset(root, **_STUDY, random_state=0)
+    with _warming_up(n_jobs):
+        if not _is_simulated(root):
+            say(f"Simulating two subjects in {root}")
+            simulate_posner_dataset(root, **_STUDY, random_state=0)
+        # First, as the workers then find its kernels compiled.
+        with log_level("WARNING"):
+            _use_the_library(root, folder / "comodulogram.png", say)
     summary = run_study(root, folder / "derivatives", config=_CONFIG, n_jobs=n_jobs)
     say(summary)
     if summary.failures:
         return False
-    with log_level("WARNING"):
-        _use_the_library(root, folder / "comodulogram.png", say)
     say(f"\nOpen the group's report: {summary.reports['group_task-posner']}")
     return True
+
+
+@contextmanager
+def _warming_up(n_jobs: int) -> Iterator[None]:
+    """Start the study's workers meanwhile, and have one compile what is left."""
+    if (count := count_threads(n_jobs)) == 1:
+        yield
+        return
+    with open_runner(count, None) as runner, ThreadPoolExecutor(1) as waiting:
+        waiting.submit(list, runner([(_compile_kernels,), (_is_simulated, Path())]))
+        yield
+
+
+def _compile_kernels() -> None:
+    """Use the kernels once. Those that a comodulogram needs come last."""
+    raw = simulate_coupling(n_epochs=None, duration=5, random_state=0)
+    epochs = simulate_coupling(n_epochs=130, duration=2, sfreq=300, random_state=0)
+    with warnings.catch_warnings(action="ignore"):
+        SharpWaveDetector().fit_transform(epochs)
+        remove_line_noise(raw, line_freq=60, lookahead=False)
+        diagnose_coupling(epochs, n_surrogates=100)
+        compare_conditions(epochs, np.arange(len(epochs)) % 2, n_permutations=200)
 
 
 def _is_simulated(root: Path) -> bool:
@@ -63,8 +97,8 @@ def _use_the_library(root: Path, fname: Path, say: Callable[[object], None]) -> 
     scores = cross_val_score(
         make_response_time_pipeline(), epochs[outer], thirds[outer]
     )
-    say(f"\nComodulograms of sub-01: {fname}")
+    say(f"Comodulograms of sub-01: {fname}")
     say(
         "A scikit-learn pipeline tells fast from slow responses of sub-01 with a "
-        f"cross-validated accuracy of {scores.mean():.2f} (chance is 0.50)."
+        f"cross-validated accuracy of {scores.mean():.2f} (chance is 0.50).\n"
     )

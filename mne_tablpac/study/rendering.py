@@ -78,6 +78,8 @@ def render(figure: Any) -> Rendered:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     FigureCanvasAgg(figure)
+    for panel in figure.axes:
+        _pin_title(panel)
     # Laid out once. Saving would do it again for each format, and draw twice.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
@@ -87,6 +89,16 @@ def render(figure: Any) -> Rendered:
     undated = {"CreationDate": None}
     figure.savefig(pdf := io.BytesIO(), format="pdf", dpi=_PRINT_DPI, metadata=undated)
     return Rendered(png.getvalue(), pdf.getvalue())
+
+
+def _pin_title(panel: Any) -> None:
+    """Spare each drawing a search for the title's place, if nothing is in its way."""
+    is_plain = panel.name == "rectilinear" and panel.get_title()
+    if is_plain and panel.xaxis.get_ticks_position() == "bottom":
+        panel.get_yticklabels()  # Only now is it known if the axis shows an offset.
+        if not panel.yaxis.get_major_formatter().get_offset():
+            font = panel.title.get_fontproperties().copy()
+            panel.set_title(panel.get_title(), y=1.0, fontproperties=font)
 
 
 def _render_pickled(pickled: bytes, style: Any) -> tuple[Rendered, list[Any]]:

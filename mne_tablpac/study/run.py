@@ -29,6 +29,7 @@ from .workers import (
     open_runner,
     run_calls,
     run_here,
+    stop_workers,
 )
 
 
@@ -141,6 +142,8 @@ def _run_subjects(
     note([task.subject.layout for task in tasks], outcomes)
     plans = [p for p in plans if p.subject.layout.name not in summary.failures]
     with open_helpers(n_cores if len(plans) == 1 else 1) as helpers:
+        if helpers:  # Those that have analysed hold three times the memory of new ones.
+            stop_workers()
         calls = [(finish_subject, plan, helpers) for plan in plans]
         outcomes = run_calls(run_here if helpers else runner, calls, "Reporting")
     note([p.subject.layout for p in plans], outcomes)

@@ -119,9 +119,6 @@ def open_helpers(n_processes: int) -> Iterator[Helpers | None]:
         yield None
         return
 
-    # Workers that have analysed hold three times the memory of new ones.
-    get_reusable_executor(reuse=True).shutdown(wait=True)
-
     def wait_for(call: Call) -> Any:
         [(_, outcome)] = _on_joblib([call], n_processes)
         return outcome
@@ -131,6 +128,11 @@ def open_helpers(n_processes: int) -> Iterator[Helpers | None]:
         yield lambda call: pool.submit(wait_for, call)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def stop_workers() -> None:
+    """End joblib's processes, which frees their memory. The next call starts others."""
+    get_reusable_executor(reuse=True).shutdown(wait=True)
 
 
 def run_here(calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
