@@ -116,12 +116,11 @@ def reusing_orders() -> Iterator[None]:
 def _draw_orders(
     rng: np.random.Generator, n_rows: int, strata: np.ndarray
 ) -> np.ndarray:
-    rows = np.tile(np.arange(len(strata), dtype=np.int32), (n_rows, 1))
-    if not strata.any():
-        rng.permuted(rows[1:], axis=1, out=rows[1:])
-        return rows
-    for code in range(strata.max() + 1):
-        rows[1:, strata == code] = rng.permuted(rows[1:, strata == code], axis=1)
+    rows = np.empty((n_rows, len(strata)), np.int32)
+    for code in np.unique(strata):
+        own = np.tile(members := np.flatnonzero(strata == code), (n_rows, 1))
+        rng.permuted(own[1:], axis=1, out=own[1:])
+        rows[:, members] = own
     return rows
 
 

@@ -58,16 +58,22 @@ def _envelope(x: np.ndarray, sfreq: float, step: int) -> np.ndarray:
 def _continued(x: np.ndarray, count: int, sfreq: float) -> np.ndarray:
     """Return samples to follow ``x``: its reflection, with the mains running on."""
     end = x[-count - 1 :]
-    angles = np.outer(np.arange(-count, count + 1), _MAINS) * (2 * np.pi / sfreq)
-    waves = np.hstack([np.cos(angles), np.sin(angles)])
-    # Fitted to differences, in which slow waves weigh little.
-    slopes = np.diff(waves[: count + 1], axis=0)
-    mains = waves @ np.linalg.lstsq(slopes, np.diff(end), rcond=1e-3)[0]
+    waves, fit = _mains_waves(count, sfreq)
+    mains = waves @ (fit @ np.diff(end))
     rest = end - mains[: count + 1]
     # About the last sample itself, its noise would become a step.
     last = rest[-max(round(_LEVEL_SECONDS * sfreq), 2) :]
     level = np.polyfit(np.arange(1 - len(last), 1), last, 1)[1]
     return 2 * level - rest[-2::-1] + mains[count + 1 :]
+
+
+@functools.lru_cache(maxsize=8)
+def _mains_waves(count: int, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return sinusoids around an end, and what fits them to the steps before it."""
+    angles = np.outer(np.arange(-count, count + 1), _MAINS) * (2 * np.pi / sfreq)
+    waves = np.hstack([np.cos(angles), np.sin(angles)])
+    # Fitted to differences, in which slow waves weigh little.
+    return waves, np.linalg.pinv(np.diff(waves[: count + 1], axis=0), rcond=1e-3)
 
 
 @functools.lru_cache(maxsize=8)

@@ -11,7 +11,6 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..inputs.lazy import LazyRaw, Part
 from ..inputs.sources import Source
@@ -40,20 +39,14 @@ class SampleFile:
     def read(self, rows: Any, start: int, stop: int) -> np.ndarray:
         """Return (rows, times) in double precision."""
         start, stop, _ = slice(start, stop).indices(self.n_times)
-        data = np.empty((len(rows), max(stop - start, 0)), "<f4")
-        # Mapping a row costs more than a short read.
-        with self.path.open("rb") as file:
-            for row, values in zip(rows, data, strict=True):
-                file.seek(_BYTES * (int(row) * self.n_times + start))
-                if file.readinto(values.data) < values.nbytes:
-                    raise OSError(
-                        f"{self.path} is cut short. Delete it, and run again."
-                    )
-        return data.astype(float)
+        firsts = np.asarray(rows, np.int64) * self.n_times + start
+        return self._read_from(firsts, max(stop - start, 0)).astype(float)
 
     def read_windows(self, row: int, starts: np.ndarray, length: int) -> np.ndarray:
         """Return (windows, times) of one row."""
-        return sliding_window_view(self._row(row), length)[starts]
+        if ((starts < 0) | (starts + length > self.n_times)).any():
+            raise IndexError(f"A window leaves the {self.n_times} samples of its row.")
+        return self._read_from(int(row) * self.n_times + starts, length)
 
     def write(self, rows: Any, start: int, data: np.ndarray) -> None:
         """Store (rows, times)."""
@@ -63,9 +56,16 @@ class SampleFile:
                 file.seek(_BYTES * (int(row) * self.n_times + start))
                 file.write(np.ascontiguousarray(values, "<f4").data)
 
-    def _row(self, row: int) -> np.ndarray:
-        offset = _BYTES * int(row) * self.n_times
-        return np.memmap(self.path, "<f4", "r", offset, (self.n_times,))
+    def _read_from(self, firsts: np.ndarray, length: int) -> np.ndarray:
+        data = np.empty((len(firsts), length), "<f4")
+        with self.path.open("rb") as file:  # Mapping it would cost more.
+            for first, values in zip(firsts.tolist(), data, strict=True):
+                file.seek(_BYTES * first)
+                if file.readinto(values.data) < values.nbytes:
+                    raise OSError(
+                        f"{self.path} is cut short. Delete it, and run again."
+                    )
+        return data
 
 
 def chunks(n_times: int, n_channels: int) -> list[tuple[int, int]]:
