@@ -236,17 +236,12 @@ def compare_locked_power(
         [own.maps[group].mean(axis=0) for group in (own.in_first, ~own.in_first)]
         for own in collected
     ]
-    if 1 < len(plans) <= 1 - np.log2(alpha):
-        warn(
-            f"The signs of {len(plans)} subjects can be flipped in too few ways for p "
-            f"to reach {alpha:g}. Test each subject's trials instead."
-        )
     if len(plans) == 1:
         test = _test_trials(collected[0], n_permutations, alpha, rng)
     else:
         differences = np.array([first - second for first, second in means])
-        signs = Permutations.of_signs(rng, n_permutations, len(plans)).rows
-        test = paired_cluster_test(differences, signs, alpha=alpha)
+        signs = Permutations.of_subject_signs(rng, n_permutations, len(plans), alpha)
+        test = paired_cluster_test(differences, signs.rows, alpha=alpha)
     seed = random_state if isinstance(random_state, int | np.integer) else None
     settings |= {"relative": relative, "n_permutations": n_permutations, "alpha": alpha}
     settings |= {

@@ -105,6 +105,15 @@ def test_a_flat_channel_is_left_out(epochs):
     assert_allclose(both.t_values, alone.t_values)
 
 
+def test_five_subjects_give_no_p_value_below_one_in_sixteen(epochs):
+    subjects = [epochs[:40]] * 5
+    for seed in range(4):
+        options = OPTIONS | {"random_state": seed, "controls": False}
+        with pytest.warns(RuntimeWarning, match="too few to reach"):
+            contrast = compare_locked_power(subjects, "condition", **options)
+        assert contrast.p_values.min() == 1 / 16
+
+
 def test_save_table_and_plot(epochs, tmp_path):
     contrast = compare_locked_power(epochs, "condition", **OPTIONS)
     contrast.save(tmp_path / "contrast.h5")
@@ -125,5 +134,5 @@ def test_bad_input(epochs):
         compare_locked_power(few, None, max_lag=1.5, **OPTIONS)
     with pytest.raises(ValueError, match="do not vary inside the blocks"):
         compare_locked_power(few, "condition", within="condition", **OPTIONS)
-    with pytest.warns(RuntimeWarning, match="too few ways"):
+    with pytest.warns(RuntimeWarning, match="too few to reach"):
         compare_locked_power([few, epochs[20:40]], None, **OPTIONS)
