@@ -230,6 +230,14 @@ def test_spikes_and_heartbeats_are_flagged(interval, size, words):
     assert words in row(result, "transients")["message"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_irregular_trains_are_no_heartbeat(seed):
+    epochs, _ = mne_tablpac.simulation.simulate_sharp_waves(random_state=seed)
+    result = mne_tablpac.diagnose_coupling(epochs)
+    assert result.significant.all()
+    assert "transients" not in flags(result)
+
+
 @pytest.mark.parametrize("freq", [50, 60])
 def test_mains_is_found_without_line_freq(freq):
     data = continuous(0.8)
