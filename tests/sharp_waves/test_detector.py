@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from mne_tablpac import ComodulogramTransformer, SharpWaveDetector
 from mne_tablpac.inputs.signals import as_signals
 from mne_tablpac.sharp_waves.rule import Rule
-from mne_tablpac.sharp_waves.thresholds import survey
+from mne_tablpac.sharp_waves.thresholds import fit_rule, survey
 from mne_tablpac.simulation import simulate_sharp_waves
 from tests.estimator_checks import SFREQ, OnTables, parametrize
 
@@ -214,6 +214,23 @@ def test_a_survey_refits_exactly_as_the_estimator(epochs, min_height, polarity):
             assert_array_equal(one.count(*limits), counts[:, channel])
     with pytest.raises(ValueError, match="boolean mask"):
         surveys[0].learn(np.arange(30))
+
+
+@pytest.mark.parametrize("min_height", RULES)
+def test_a_long_recording_gives_the_limits_of_all_its_troughs(min_height):
+    raw, _ = simulate_sharp_waves(
+        n_epochs=None, n_channels=2, duration=250, sfreq=300, random_state=0
+    )
+    raw._data[0, 20_000:35_000] *= 3  # This piece's own threshold is far too high.
+    raw._data[1, 37_000:57_000] = 0
+    detector = SharpWaveDetector(min_height=min_height, polarity="auto", random_state=0)
+    signals, rule = as_signals(raw), Rule.from_detector(detector)
+    found = zip(*fit_rule(signals, rule, 2), survey(signals, rule, 1), strict=True)
+    for limits, few, everything in found:
+        assert limits == everything.learn(np.ones(1, bool))
+        assert_array_equal(few.locate(*limits), everything.locate(*limits))
+        assert len(few.locate(*limits)[1]) == everything.count(*limits).item() > 20
+        assert len(few.troughs.times) < len(everything.troughs.times) / 2
 
 
 @pytest.mark.parametrize("min_height", [None, "noise"])

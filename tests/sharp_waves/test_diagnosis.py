@@ -71,6 +71,15 @@ def test_flat_epochs_do_not_dilute_what_is_left_without_the_waves(three, method)
     assert row.without_other == pytest.approx(row.coupling, rel=0.1)
 
 
+def test_flat_epochs_leave_the_share_of_the_mean_cycle_as_it_is(three):
+    data, cell = three.get_data(0), ((7, 7), (30, 30))
+    alone = diagnose_coupling(data, cell, sfreq=600)
+    with pytest.warns(RuntimeWarning, match="[Ff]lat"):
+        mixed = diagnose_coupling(np.r_[data, 0 * data], cell, sfreq=600)
+    shares = [one.table["cycle_share"].item() for one in (alone, mixed)]
+    assert shares[1] == pytest.approx(shares[0], rel=1e-3)
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -28,6 +28,24 @@ def test_the_small_font_draws_as_the_whole_one_and_lacks_no_letter():
     assert b"/FontFile2" in small.pdf  # TrueType, embedded.
 
 
+@pytest.mark.parametrize("obstacle", [None, "polar", "offset", "ticks"])
+def test_a_title_stands_where_matplotlib_would_put_it(obstacle):
+    def title_box(draw):
+        figure = plt.figure(layout="constrained", figsize=(3, 3))
+        panel = figure.add_subplot(polar=obstacle == "polar")
+        panel.plot([0, 1e-9 if obstacle == "offset" else 1])
+        panel.set_title("A title as wide as its whole panel", fontsize=11)
+        if obstacle == "ticks":
+            panel.xaxis.tick_top()
+        draw(figure)
+        plt.close(figure)
+        return panel.title.get_fontsize(), panel.title.get_position()[1]
+
+    expected = title_box(lambda figure: figure.draw_without_rendering())
+    assert title_box(render) == pytest.approx(expected, abs=0.02)
+    assert (expected[1] > 1.03) == (obstacle is not None)
+
+
 def test_a_chosen_font_is_kept():
     with plt.rc_context({"font.family": "serif"}), drawing():
         assert b"DejaVuSerif" in render(make_figure("Power")).pdf
