@@ -38,7 +38,9 @@ _WIDEST_SPACING = 12.5  # Hz. Keeps 60 Hz mains out of a band that starts at 75 
 _ROWS_AT_ONCE = 32
 
 
-def check_power_band(band: Any, sfreq: float) -> Band:
+def check_power_band(
+    band: Any, sfreq: float, cure: str = "Choose a lower band."
+) -> Band:
     """Return the range in Hz of a name or a ``(low, high)`` pair."""
     if isinstance(band, str) and band not in POWER_BANDS:
         raise ValueError(f"There is no band {band!r}. {suggest(band, POWER_BANDS)}")
@@ -49,7 +51,7 @@ def check_power_band(band: Any, sfreq: float) -> Band:
     if high > sfreq / 2:
         raise UnsuitableDataError(
             f"The band {low:g}–{high:g} Hz passes the limit of {sfreq / 2:g} Hz, which "
-            "is half the sampling rate. Choose a lower band."
+            f"is half the sampling rate. {cure}"
         )
     return low, high
 

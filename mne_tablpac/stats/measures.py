@@ -17,7 +17,6 @@ from ..coupling.metrics import Metric
 from ..coupling.plan import CouplingPlan
 from ..inputs.caveats import warn_of_passband
 from ..inputs.signals import Traces
-from ..kernels.envelopes import envelope_lanes
 from ..sharp_waves.detector import SharpWaveDetector
 from ..spectral.bank import FilterBank
 from ..utils.checks import suggest
@@ -241,10 +240,7 @@ def _power_series(
     bank: FilterBank, traces: Traces, step: int, usable: np.ndarray
 ) -> np.ndarray:
     """Return each band's power, which is 0 where it is not ``usable``."""
-    signal, n_times = bank.vectors(traces, step), -(-traces.n_times // step)
-    in_own_unit = signal._replace(scales=np.ones(len(usable)))
-    envelopes = envelope_lanes(in_own_unit, usable, 1, n_times)[..., : usable.shape[1]]
-    return np.square(envelopes) * (signal.scales**2 / 2)[:, np.newaxis, np.newaxis]
+    return (bank.power(traces, step) * usable[..., np.newaxis]).swapaxes(1, 2)
 
 
 def _phase_power(grid: Grid, traces: Traces, usable: np.ndarray) -> np.ndarray:

@@ -15,9 +15,8 @@ _IS_LEFT = {"left": 1.0, "l": 1.0, "lh": 1.0, "right": 0.0, "r": 0.0, "rh": 0.0}
 
 def trials_on_left(sides: pd.Series, *, argument: str) -> np.ndarray:
     """Return 1 for left, 0 for right and NaN for a missing side."""
-    missing = sides.isna() | (sides.astype(object) == "")
     left = sides.astype(str).str.lower().map(_IS_LEFT)
-    if (unknown := left.isna() & ~missing).any():
+    if (unknown := left.isna() & sides.notna()).any():
         raise ValueError(
             f"With hemisphere, {argument} must hold 'left' and 'right', but it has "
             f"{quote(sides[unknown].unique(), 3)}. Translate or drop those epochs."

@@ -83,10 +83,8 @@ def site_labels(block: SiteBlock) -> dict[str, Any]:
         raise UnsuitableDataError(
             "The trials have no target_side, valid or response_time."
         )
-    try:
-        check_power_band(block.config["sites"]["band"], block.subject.info["sfreq"])
-    except UnsuitableDataError as error:
-        raise UnsuitableDataError(f"{str(error)[:-1]} under [sites].") from None
+    cure = "Choose a lower band under [sites]."
+    check_power_band(block.config["sites"]["band"], block.subject.info["sfreq"], cure)
     if block.config["sites"]["control_validity"]:
         block.column("valid")
     settings = SiteClassifier(
