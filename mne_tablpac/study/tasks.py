@@ -101,7 +101,7 @@ def run_block(task: BlockTask) -> None:
     block = SiteBlock(task.subject, slice(*task.sites))
     left = [name for name, file in task.files.items() if load_step(file) is None]
     so_far: dict[str, list[CachedStep]] = {
-        n: [] for n in left if ANALYSES[n].shares_sums or ANALYSES[n].picks_trials
+        n: [] for n in left if ANALYSES[n].site_by_site
     }
     with reusing_orders():
         for site in block.each_site():

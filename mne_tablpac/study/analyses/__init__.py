@@ -17,16 +17,15 @@ class Analysis(NamedTuple):
 
     It always depends on the prepared sites and on the trials' times. ``settings``
     lists the sections or keys of the config that it reads beyond those, and ``facts``
-    the columns of the trials, the sites' "hemisphere" or the "annotations". One that
-    ``shares_sums`` is given one site at a time, in turn with the others that do.
+    the columns of the trials, the sites' "hemisphere" or the "annotations". Those that
+    go ``site_by_site`` take turns on one site, and share its samples and sums.
     """
 
     run: Callable[[SiteBlock], dict[str, Any]]
     settings: tuple[str, ...]
     facts: tuple[str, ...] = ()
     by_block: bool = True
-    shares_sums: bool = False
-    picks_trials: bool = False  # For each site, so it too is given one at a time.
+    site_by_site: bool = False
 
     def key(self, subject: Subject) -> str:
         """Return a checksum of everything that the result depends on."""
@@ -65,40 +64,40 @@ _PERMUTATIONS = ("statistics.n_permutations", _ALPHA, _SEED)
 _CONDITION = ("contrasts.condition", "contrasts.categories", *_PERMUTATIONS, _WITHIN)
 _DECODING = ("decoding", _ALPHA, _SEED, _WITHIN)
 _RT, _SIDES = ("response_time",), ("condition", "hemisphere")
-_on_sums = partial(Analysis, shares_sums=True)
+_each_site = partial(Analysis, site_by_site=True)
 
 ANALYSES = {
     analysis.run.__name__: analysis
     for analysis in (
-        _on_sums(by_site.comodulogram, _GRID),
-        _on_sums(
+        _each_site(by_site.comodulogram, _GRID),
+        _each_site(
             by_site.surrogates,
             (*_GRID, "statistics.n_surrogates", _ALPHA, _SEED, _WITHIN),
         ),
-        Analysis(by_site.sharp_waves, ("sharp_waves",)),
-        Analysis(by_site.diagnosis, (*_BANDS, "diagnosis", _SEED), picks_trials=True),
+        _each_site(by_site.sharp_waves, ("sharp_waves",)),
+        _each_site(by_site.diagnosis, (*_BANDS, "diagnosis", _SEED)),
         Analysis(
             by_site.site_labels,
             ("sites", _ALPHA, _SEED, _WITHIN),
             ("target_side", "valid", *_RT),
         ),
-        _on_sums(
+        _each_site(
             by_site.response_time_contrast, (*_GRID, *_PERMUTATIONS, _WITHIN), _RT
         ),
-        _on_sums(by_site.condition_contrast, (*_GRID, *_CONDITION), _SIDES),
-        _on_sums(by_site.condition, (*_BANDS, *_CONDITION), _SIDES),
-        _on_sums(
+        _each_site(by_site.condition_contrast, (*_GRID, *_CONDITION), _SIDES),
+        _each_site(by_site.condition, (*_BANDS, *_CONDITION), _SIDES),
+        _each_site(
             by_site.behavior,
             (*_BANDS, "sharp_waves", "contrasts.bin_size", *_PERMUTATIONS, _WITHIN),
             _RT,
         ),
-        _on_sums(by_site.phases, (*_BANDS, *_PERMUTATIONS)),
+        _each_site(by_site.phases, (*_BANDS, *_PERMUTATIONS)),
         Analysis(
             by_site.rest_phases,
             (*_BANDS, *_PERMUTATIONS, "trials.rest"),
             ("annotations",),
         ),
-        Analysis(by_site.time_courses, _BANDS),
+        _each_site(by_site.time_courses, _BANDS),
         Analysis(all_sites.location_decoding, _DECODING, ("target_side",), False),
         Analysis(
             all_sites.response_time_decoding, (*_DECODING, "sharp_waves"), _RT, False
