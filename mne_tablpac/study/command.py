@@ -9,8 +9,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
+from ..utils.garbage import without_collection
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
+# What the workers of each level take longest to import.
+_NEEDED = {"participant": "mne_tablpac.study.run", "group": "matplotlib.pyplot"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,7 +36,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from .run import run_study  # Here and below, so that --help is quick.
+    # Imports are here and below, so that --help is quick.
+    from ..utils.parallel import count_threads
+    from .workers import meanwhile, preload
+
+    count = 1 if options.scheduler else count_threads(options.n_jobs)
+    with meanwhile(count, [(preload, _NEEDED[options.analysis_level])] * count):
+        preload(_NEEDED["participant"])
+    from .run import run_study
 
     summary = run_study(
         options.bids_root,
@@ -61,7 +71,8 @@ def _init(options: argparse.Namespace) -> int:
 
 
 def _demo(options: argparse.Namespace) -> int:
-    from .demo import run_demo
+    with without_collection():
+        from .demo import run_demo
 
     return 0 if run_demo(options.folder.expanduser(), options.n_jobs, _say) else _FAILED
 

@@ -1,9 +1,7 @@
 """``mne-tablpac demo``: a small simulated study, from its files to its reports."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +24,7 @@ from ..utils.log import log_level
 from ..utils.parallel import count_threads
 from .rendering import drawing
 from .run import run_study
-from .workers import open_runner
+from .workers import meanwhile, preload
 
 _STUDY: dict[str, Any] = {
     "n_trials": 240,
@@ -41,7 +39,8 @@ _CONFIG = {"trials": {"time_course": [-1.5, 0.9]}}
 def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:
     """Simulate a study in ``folder`` unless it is there, run it, and tell if it did."""
     root = folder / "bids"
-    with _warming_up(n_jobs):
+    warm_up = [(_compile_kernels,), (preload, __name__)]
+    with meanwhile(count_threads(n_jobs), warm_up):
         if not _is_simulated(root):
             say(f"Simulating two subjects in {root}")
             simulate_posner_dataset(root, **_STUDY, random_state=0)
@@ -54,17 +53,6 @@ def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:
         return False
     say(f"\nOpen the group's report: {summary.reports['group_task-posner']}")
     return True
-
-
-@contextmanager
-def _warming_up(n_jobs: int) -> Iterator[None]:
-    """Start the study's workers meanwhile, and have one compile what is left."""
-    if (count := count_threads(n_jobs)) == 1:
-        yield
-        return
-    with open_runner(count, None) as runner, ThreadPoolExecutor(1) as waiting:
-        waiting.submit(list, runner([(_compile_kernels,), (_is_simulated, Path())]))
-        yield
 
 
 def _compile_kernels() -> None:

@@ -27,6 +27,7 @@ from .workers import (
     explain,
     open_helpers,
     open_runner,
+    preload,
     run_calls,
     run_here,
     stop_workers,
@@ -144,6 +145,8 @@ def _run_subjects(
     with open_helpers(n_cores if len(plans) == 1 else 1) as helpers:
         if helpers:  # Those that have analysed hold three times the memory of new ones.
             stop_workers()
+            for _ in range(n_cores):
+                helpers((preload, "matplotlib.pyplot"))
         calls = [(finish_subject, plan, helpers) for plan in plans]
         outcomes = run_calls(run_here if helpers else runner, calls, "Reporting")
     note([p.subject.layout for p in plans], outcomes)

@@ -2,12 +2,13 @@
 
 import dataclasses
 import gc
+import importlib
 import itertools
 import multiprocessing
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,6 +18,7 @@ import mne
 from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
+from ..utils.garbage import without_collection
 from ..utils.log import logger, progress_bar
 
 # A function with its arguments.
@@ -128,6 +130,21 @@ def open_helpers(n_processes: int) -> Iterator[Helpers | None]:
         yield lambda call: pool.submit(wait_for, call)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(n_processes: int, calls: Sequence[Call]) -> Iterator[None]:
+    """Start joblib's processes on calls that only spare later tasks some time."""
+    with open_helpers(n_processes) as helpers:
+        futures = [helpers(call) for call in calls] if helpers else []
+        yield
+        wait(futures)
+
+
+def preload(module: str) -> None:
+    """Import a module ahead of its use."""
+    with without_collection():
+        importlib.import_module(module)
 
 
 def stop_workers() -> None:

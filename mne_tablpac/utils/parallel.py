@@ -1,6 +1,5 @@
 """Compiled kernels that release the GIL, and the threads that run them."""
 
-import gc
 import multiprocessing
 import os
 from collections import deque
@@ -16,6 +15,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .checks import check_count
+from .garbage import without_collection
 
 Task = TypeVar("Task")
 Output = TypeVar("Output")
@@ -54,20 +54,8 @@ def _compile(function: Callable[..., Any], **options: Any) -> Any:
     except RuntimeError:  # Neither the install nor the home folder can be written.
         compiled = numba.njit(nogil=True, **options)(function)
     if hasattr(compiled, "compile"):  # Not so under NUMBA_DISABLE_JIT.
-        compiled.compile = _without_collection()(compiled.compile)
+        compiled.compile = without_collection()(compiled.compile)
     return compiled
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Put off collecting garbage, which would take a tenth of the compiling."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def count_threads(n_jobs: int | None) -> int:
