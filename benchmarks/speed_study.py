@@ -5,7 +5,8 @@ as in Chacko et al. (2018). Every setting is the default, so this release also m
 spikes, runs the controls, decodes the conditions and saves its figures. The time is
 that of the levels ``participant`` and ``group`` with two jobs, into an empty folder,
 once the kernels are compiled. The memory is the peak of the resident sizes of all their
-processes together, read five times a second.
+processes together, read five times a second. The releases take two turns each, and get
+the shorter time and the higher peak.
 
 The earlier release is taken from git. The data go to the folder that MNE_TABLPAC_STUDY
 names, where the next run finds them.
@@ -19,6 +20,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 
@@ -80,7 +82,8 @@ def run() -> list[dict]:
     for code in versions:
         measure(code, small, 1, 2)  # Compiles the kernels.
     for size in SIZES:
-        (before, held), (now, holds) = (measure(code, root, *size) for code in versions)
+        rounds = [[measure(code, root, *size) for code in versions] for _ in range(2)]
+        (before, now), (held, holds) = np.min(rounds, 0)[:, 0], np.max(rounds, 0)[:, 1]
         rows.append(
             {
                 "Subjects": size[0],
