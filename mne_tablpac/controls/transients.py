@@ -193,7 +193,8 @@ class _PulseSpectrum:
         """Return the pulses' rate in Hz, or None if there are none."""
         if self.count < 2:
             return None
-        # The gap at 0 Hz would lower the floor, and make a line of any steep slope.
+        # With the mean removed, 0 Hz is empty. That would lower the floor beside it,
+        # and make a line of any steep slope.
         filled = np.r_[self.total[1:4].max(), self.total[1:]]
         floor = median_filter(filled, 2 * round(self.seconds) + 1, mode="mirror")
         floor /= 1 - 1 / (3 * self.count)  # From the median to the mean.

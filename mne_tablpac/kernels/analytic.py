@@ -63,6 +63,7 @@ def _band_signals(
                 store(z, at, load_complex(z, at) + turn * passed[i] * gain[i])
                 k, to = k + 1 if k + 1 < n_out else 0, to + 1 if to + 1 < size else 0
             transform(z, passes, roots)
-            for at in range(0, len(z), PAIR):  # The next overwrites any spare lanes.
+            # Spare lanes are overwritten next, or end in the room that aligned leaves.
+            for at in range(0, len(z), PAIR):
                 store(signals, done, load_complex(z, at))
                 done += n_parts

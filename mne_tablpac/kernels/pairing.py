@@ -10,7 +10,7 @@ from ..utils.parallel import bare_kernel, subroutine
 from .simd import LANES, aligned, fill, load, store
 
 LONGEST_ROW = 4096  # Samples. Longer ones would leave the cache, and lose precision.
-_AT_ONCE = 8  # Vectors of amplitudes that are totalled together.
+_AT_ONCE = 8  # Vectors of amplitudes: as many as _total has variables.
 
 
 def sum_pairs_by_bin(
@@ -75,7 +75,11 @@ def _add_pairs(
 
 @subroutine
 def _sort(bins: np.ndarray, width: int, members: np.ndarray, edges: np.ndarray) -> None:
-    """List each phase band's samples, as places in the lanes, by a counting sort."""
+    """List each phase band's samples, as places in the lanes, by a counting sort.
+
+    Bin ``b`` is counted in ``edges[b + 2]``, so ``edges[b + 1]`` becomes its start,
+    and moves to its end as it is filled. The last bin holds samples without a phase.
+    """
     n_times, n_phases = bins.shape
     for p in range(n_phases):
         for b in range(edges.shape[1]):

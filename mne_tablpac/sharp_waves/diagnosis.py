@@ -265,11 +265,12 @@ def diagnose_coupling(
         plan.warn_of_limits(pool=True)
         warn_of_overlap(plan.signals)
 
-        def examine(one: CouplingPlan) -> tuple[Row, list[Row], Peaks, Any]:
+        def examine(one: CouplingPlan) -> tuple[Row, list[Row], Peaks, SiteChecks]:
             site = SummedPlan.of(one)  # Its series serve the tests and the controls.
             rng = np.random.default_rng(seed)
             row, regions, peaks = _diagnose(site, mask, alpha, n_surrogates, rng)
-            return row, regions, peaks, _check(site, row, alpha) if controls else None
+            checks = _check(site, row, alpha) if controls else SiteChecks([], [])
+            return row, regions, peaks, checks
 
         outputs = plan.map_channels(examine, n_jobs, "Diagnosis")
         rows, regions, peaks, checks = zip(*outputs, strict=True)
@@ -302,9 +303,8 @@ def _check(site: CouplingPlan, row: Row, alpha: float) -> SiteChecks:
     """Run the controls on a channel's strongest cell, if it has coupling."""
     phases, amps = site.grid.phase_freqs, site.grid.amp_freqs
     cell = np.outer(phases == row["phase_freq"], amps == row["amp_freq"])
-    findings = [Finding("", cell, True, row["coupling"])] * bool(
-        row["p_value"] <= alpha
-    )
+    finding = Finding("", cell, True, row["coupling"])
+    findings = [finding] if row["p_value"] <= alpha else []
     return check_site(site.quiet(), findings, None, alpha)
 
 

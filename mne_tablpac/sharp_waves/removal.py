@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..coupling.plan import CouplingPlan
+from ..kernels.pooling import is_empty
 from .rule import Rule
 from .thresholds import fit_rule
 from .troughs import DOWN, UP
@@ -45,7 +46,8 @@ def locate_waves(plan: CouplingPlan, rng: np.random.Generator) -> Waves:
         is_here = (rows >= 0) & (rows < len(block.epochs))
         rows, windows = rows[is_here], block.windows
         samples = times[is_here] * signals.sfreq - windows.start[rows]
-        inside = (samples + _ROUNDING) // (windows.stop - windows.start)[rows] == 0
+        lengths = (windows.stop - windows.start)[rows]
+        inside = (samples >= -_ROUNDING) & (samples < lengths - _ROUNDING)
         found.append((rows[inside], np.rint(samples[inside] / plan.step).astype(int)))
     return found
 
@@ -61,7 +63,7 @@ def remove_waves(plan: CouplingPlan, waves: Waves, rng: np.random.Generator) -> 
         dropped[rows[:, np.newaxis], around] = True
         # Inside one long row, the samples of a flat epoch would count as data.
         by_row = plan.add_up(piece.slow, piece.fast, pool=False)
-        has_signal = by_row.any(axis=(1, 2, 3))
+        has_signal = ~is_empty(by_row)
         kept = ~dropped[has_signal].ravel()
         counts += len(rows), int((~kept).sum()), kept.size
         if not kept.any():

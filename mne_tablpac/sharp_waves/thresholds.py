@@ -45,6 +45,11 @@ class Troughs(NamedTuple):
     sharpness: np.ndarray
     times: np.ndarray  # Seconds into the epoch. Surrogates have none.
 
+    @property
+    def for_limits(self) -> tuple[np.ndarray, ...]:
+        """The columns that decide which troughs are an epoch's waves."""
+        return self.epochs, self.strengths, self.heights, self.signs
+
 
 @dataclasses.dataclass(frozen=True)
 class CandidateWaves:
@@ -83,16 +88,16 @@ class CandidateWaves:
     def count(self, threshold: float, min_height: float, sign: int) -> np.ndarray:
         """Return the number of waves in every epoch."""
         counts = np.zeros(len(self.troughs.moments), np.int64)
-        _count(*self.troughs[1:5], threshold, min_height, sign, counts)
+        _count(*self.troughs.for_limits, threshold, min_height, sign, counts)
         return counts
 
     def locate(
         self, threshold: float, min_height: float, sign: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the epoch and the time of each wave that :meth:`count` counts."""
-        _, epochs, strengths, heights, signs, _, times = self.troughs
+        epochs, strengths, heights, signs = self.troughs.for_limits
         kept = (strengths > threshold) & (heights >= min_height) & (signs != -sign)
-        return epochs[kept], times[kept]
+        return epochs[kept], self.troughs.times[kept]
 
     def has_wrong_polarity(self) -> bool:
         """Tell whether the waves plainly point the other way than the rule seeks."""
@@ -122,7 +127,7 @@ class CandidateWaves:
         """Return the number of samples, the threshold and the sorted heights."""
         n_samples, threshold = _learn_level(troughs.moments, train, self.rule.threshold)
         heights = np.empty(len(troughs.heights))
-        count = _keep_candidates(*troughs[1:5], train, threshold, sign, heights)
+        count = _keep_candidates(*troughs.for_limits, train, threshold, sign, heights)
         return n_samples, threshold, np.sort(heights[:count])
 
 
@@ -144,7 +149,8 @@ def survey(signals: Signals, rule: Rule, n_jobs: int | None) -> list[CandidateWa
     For a boolean mask ``train``, ``one.count(*one.learn(train))`` is what a detector
     fitted on those epochs counts in every epoch.
     """
-    return _join(signals, rule, [*_measure(signals, rule, lambda *_: 0.0, n_jobs)])
+    floors = [(0.0, 0.0)] * len(signals.picks)
+    return _join(signals, rule, [*_measure(signals, rule, floors, n_jobs)])
 
 
 def fit_rule(
@@ -198,18 +204,21 @@ class _Measured(NamedTuple):
 def _measure(
     signals: Signals,
     rule: Rule,
-    floor_of: Callable[[int, int], Threshold],
+    floors: Sequence[Sequence[Threshold]],
     n_jobs: int | None,
     chosen: Sequence[bool] | None = None,
 ) -> Iterator[_Measured]:
-    """Yield the troughs that are stronger than ``floor_of(channel, kind)``."""
+    """Yield the troughs that are stronger than each channel's floor.
+
+    A channel's second floor is for its surrogates, if the rule has any.
+    """
 
     def measure(signal: Resampled, channel: int) -> list[Troughs]:
-        moments, table = rule.measure(signal, floor_of(channel, 0))
+        moments, table = rule.measure(signal, floors[channel][0])
         columns = signal.firsts[table[:, ROW].astype(int)] + table[:, POSITION]
         kinds = [_as_troughs(moments, table, columns / signal.rate)]
         if rule.min_height == "noise":
-            found = rule.measure_surrogates(signal, floor_of(channel, 1))
+            found = rule.measure_surrogates(signal, floors[channel][1])
             kinds.append(_as_troughs(*found, np.empty(0)))
         return kinds
 
@@ -230,7 +239,7 @@ def _survey_pieces(
     """Keep little but the troughs that pass: a long recording has too many in all.
 
     The threshold is known only at the end. So each piece goes by its own, and the few
-    that turn out to have asked too much are read again.
+    that turn out to have asked too much are measured again.
     """
 
     def level(moments: np.ndarray) -> float:
@@ -239,7 +248,7 @@ def _survey_pieces(
     def guess(moments: np.ndarray) -> float:
         return _GUESS * level(moments)
 
-    pieces = [*_measure(signals, rule, lambda *_: guess, n_jobs)]
+    pieces = [*_measure(signals, rule, [(guess, guess)] * len(signals.picks), n_jobs)]
     moments = np.array([[kind.moments for kind in piece.kinds] for piece in pieces])
     owners = np.array([piece.channel for piece in pieces])
     totals = np.zeros((len(signals.picks), *moments.shape[1:]))
@@ -247,7 +256,7 @@ def _survey_pieces(
     levels = np.array([[*map(level, own)] for own in totals])
     guesses = np.array([[*map(guess, own)] for own in moments])
     if (too_high := (guesses > levels[owners]).any(axis=1)).any():
-        again = _measure(signals, rule, levels.item, n_jobs, too_high.tolist())
+        again = _measure(signals, rule, levels.tolist(), n_jobs, too_high.tolist())
         for index, piece in zip(np.flatnonzero(too_high), again, strict=True):
             pieces[index] = piece
     return _join(signals, rule, pieces)

@@ -41,9 +41,9 @@ def _run(options: argparse.Namespace) -> int:
     from .workers import meanwhile, preload
 
     count = 1 if options.scheduler else count_threads(options.n_jobs)
-    with meanwhile(count, [(preload, _NEEDED[options.analysis_level])] * count):
-        preload(_NEEDED["participant"])
-    from .run import run_study
+    warm_up = [(preload, _NEEDED[options.analysis_level])] * count
+    with meanwhile(count, warm_up), without_collection():
+        from .run import run_study
 
     summary = run_study(
         options.bids_root,

@@ -39,12 +39,13 @@ _CONFIG = {"trials": {"time_course": [-1.5, 0.9]}}
 def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:
     """Simulate a study in ``folder`` unless it is there, run it, and tell if it did."""
     root = folder / "bids"
+    folder.mkdir(parents=True, exist_ok=True)  # Before there are workers to wait for.
     warm_up = [(_compile_kernels,), (preload, __name__)]
     with meanwhile(count_threads(n_jobs), warm_up):
         if not _is_simulated(root):
             say(f"Simulating two subjects in {root}")
             simulate_posner_dataset(root, **_STUDY, random_state=0)
-        # First, as the workers then find its kernels compiled.
+        # This comes before the study, whose workers can then reuse its kernels.
         with log_level("WARNING"):
             _use_the_library(root, folder / "comodulogram.png", say)
     summary = run_study(root, folder / "derivatives", config=_CONFIG, n_jobs=n_jobs)

@@ -143,7 +143,7 @@ def _run_subjects(
     note([task.subject.layout for task in tasks], outcomes)
     plans = [p for p in plans if p.subject.layout.name not in summary.failures]
     with open_helpers(n_cores if len(plans) == 1 else 1) as helpers:
-        if helpers:  # Those that have analysed hold three times the memory of new ones.
+        if helpers:  # New workers hold a third of the memory that the analyses' do.
             stop_workers()
             for _ in range(n_cores):
                 helpers((preload, "matplotlib.pyplot"))

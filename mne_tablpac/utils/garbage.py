@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """Spare importing and compiling, which keep what they make, a tenth or more."""
+    """Pause the collector, which takes a tenth or more of importing and compiling."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -6,6 +6,7 @@ import pytest
 from mne_tablpac.study import demo
 from mne_tablpac.study.command import main
 from mne_tablpac.study.config import read_config
+from mne_tablpac.study.workers import run_here
 
 TEXT = """\
 [trials]
@@ -104,6 +105,10 @@ def test_misuse_gets_one_line(simulated, output, capsys, options, message):
     [line] = capsys.readouterr().err.splitlines()
     assert message in line
     assert not output.exists()
+
+
+def test_the_demo_s_warm_up_does_not_fail():
+    assert [*run_here([(demo._compile_kernels,)])] == [(0, None)]
 
 
 @pytest.mark.slow

@@ -127,7 +127,7 @@ def test_analyses_that_need_no_time_series_filter_each_site_once(
     simulated, output, tools, monkeypatch, no_findings
 ):
     sharing = [name for name, analysis in ANALYSES.items() if analysis.site_by_site]
-    sharing = [*set(sharing) - {"sharp_waves", "diagnosis", "time_courses"}]
+    sharing = [*set(sharing) - {"diagnosis", "time_courses"}]
     filtered, pieces = [], CouplingPlan.pieces
 
     def counted(plan):

@@ -74,7 +74,7 @@ ANALYSES = {
             by_site.surrogates,
             (*_GRID, "statistics.n_surrogates", _ALPHA, _SEED, _WITHIN),
         ),
-        _each_site(by_site.sharp_waves, ("sharp_waves",)),
+        Analysis(by_site.sharp_waves, ("sharp_waves",)),
         _each_site(by_site.diagnosis, (*_BANDS, "diagnosis", _SEED)),
         Analysis(
             by_site.site_labels,

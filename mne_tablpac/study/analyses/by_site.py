@@ -44,10 +44,10 @@ def surrogates(block: SiteBlock) -> dict[str, Any]:
 
 def sharp_waves(block: SiteBlock) -> dict[str, Any]:
     """Find the sharp waves."""
-    data = block.data()
-    if not isinstance(data, Source):
-        return {"sharp_waves": _detector(block).fit(data).detect(data)}
-    data = dataclasses.replace(data, named=False)  # It has no events to be asked for.
+    if block.subject.trials is None:
+        return {"sharp_waves": _detector(block).fit(raw := block.raw()).detect(raw)}
+    # Unnamed, as it has no events to be asked for.
+    data = dataclasses.replace(block.stored("window"), named=False)
     waves = _detector(block).fit(data).detect(data)
     waves.epoch_onsets = block.trials.zeros["window"] / data.info["sfreq"]
     waves.metadata = None  # They can change while the waves stay the same.
