@@ -137,8 +137,13 @@ def meanwhile(n_processes: int, calls: Sequence[Call]) -> Iterator[None]:
     """Start joblib's processes on calls that only spare later tasks some time."""
     with open_helpers(n_processes) as helpers:
         futures = [helpers(call) for call in calls] if helpers else []
-        yield
-        wait(futures)
+        try:
+            yield
+            wait(futures)
+        except BaseException:
+            if futures:  # Or an error or an interrupt would wait for them.
+                stop_workers(kill=True)
+            raise
 
 
 def preload(module: str) -> None:
@@ -147,9 +152,9 @@ def preload(module: str) -> None:
         importlib.import_module(module)
 
 
-def stop_workers() -> None:
+def stop_workers(*, kill: bool = False) -> None:
     """End joblib's processes, which frees their memory. The next call starts others."""
-    get_reusable_executor(reuse=True).shutdown(wait=True)
+    get_reusable_executor(reuse=True).shutdown(wait=True, kill_workers=kill)
 
 
 def run_here(calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
