@@ -64,19 +64,17 @@ def remove_waves(plan: CouplingPlan, waves: Waves, rng: np.random.Generator) -> 
         # Inside one long row, the samples of a flat epoch would count as data.
         by_row = plan.add_up(piece.slow, piece.fast, pool=False)
         has_signal = ~is_empty(by_row)
-        kept = ~dropped[has_signal].ravel()
-        counts += len(rows), int((~kept).sum()), kept.size
-        if not kept.any():
-            totals = totals + np.zeros((1 + _N_CONTROLS, *by_row.shape[1:]))
-            continue
-        slow, fast = (x[has_signal].reshape(1, -1, *x.shape[2:]) for x in piece[1:])
-        # Rolling keeps the lengths and the spacing of what is dropped.
-        lags = [0, *rng.integers(kept.size, size=_N_CONTROLS)]
-        rolled = (np.flatnonzero(np.roll(kept, lag)) for lag in lags)
-        sums = [
-            plan.add_up(slow.take(at, 1), fast.take(at, 1), pool=True)[0]
-            for at in rolled
-        ]
-        totals = totals + np.array(sums)
+        lost, size = np.flatnonzero(dropped[has_signal]), dropped[has_signal].size
+        counts += len(rows), len(lost), size
+        sums = np.zeros((1 + _N_CONTROLS, *by_row.shape[1:]))
+        if len(lost) < size:
+            sums += by_row.sum(axis=0, dtype=float)
+            # Shifting keeps the lengths and the spacing of what is dropped.
+            lags = np.r_[0, rng.integers(size, size=_N_CONTROLS)][:, np.newaxis]
+            if len(lost):
+                series = (x[has_signal].reshape(size, *x.shape[2:]) for x in piece[1:])
+                taken = (x.take(lost + lags, axis=0, mode="wrap") for x in series)
+                sums -= plan.add_up(*taken, pool=False)
+        totals = totals + sums
     values, share = plan.value(totals)[:, 0, 0], counts[1] / max(counts[2], 1)
     return Removal(int(counts[0]), share, values[0], values[1:].mean())
