@@ -11,6 +11,7 @@ from ..coupling.bands import mean_over
 from ..coupling.plan import CouplingPlan
 from ..inference.summaries import mean_of_valid
 from ..kernels.binning import phase_vectors
+from ..kernels.pooling import is_empty
 from .check import Predictor
 
 _FEWEST_EPOCHS = 8  # With fewer, coupling by itself is measured in segments.
@@ -84,9 +85,7 @@ class Retest:
 
     def _jackknife(self, sums: np.ndarray) -> np.ndarray:
         """Return pseudo-values, whose mean is the pooled coupling less its bias."""
-        used = (
-            sums.reshape(len(sums), -1).any(axis=1) if len(sums) else np.empty(0, bool)
-        )
+        used = ~is_empty(sums)
         values, count = np.full(len(sums), np.nan), used.sum()
         if count > 1:
             total = sums.sum(axis=0, dtype=float)

@@ -22,10 +22,7 @@ def sum_by_bin(
 ) -> np.ndarray:
     """Return binned sums for each row in float32, or one pooled row in float64."""
     n_phases, width = bins.shape[2], lanes.shape[2]
-    if bins.shape[:2] != lanes.shape[:2] or width % LANES or width <= n_amps:
-        raise ValueError(f"Phases {bins.shape} do not match amplitudes {lanes.shape}.")
-    if bins.max() > n_bins:  # The kernel checks no index.
-        raise ValueError(f"A phase bin is beyond the {n_bins} that there are.")
+    check_binning(bins, lanes, n_amps, n_bins, fits=bins.shape[:2] == lanes.shape[:2])
     n_rows = 1 if pool else len(bins)  # Pooled rows are as one long row.
     bins = np.ascontiguousarray(bins).reshape(n_rows, -1, n_phases)
     n_parts = -(-bins.shape[1] // _IN_SINGLE_PRECISION)
@@ -37,6 +34,16 @@ def sum_by_bin(
     if pool:
         return sums.sum(axis=1, dtype=np.float64)
     return sums[:, 0] if n_parts == 1 else sums.sum(axis=1)
+
+
+def check_binning(
+    bins: np.ndarray, lanes: np.ndarray, n_amps: int, n_bins: int, *, fits: bool
+) -> None:
+    """Check the lanes and bins. ``fits`` says if each phase has its amplitudes."""
+    if not fits or lanes.shape[-1] % LANES or lanes.shape[-1] <= n_amps:
+        raise ValueError(f"Phases {bins.shape} do not match amplitudes {lanes.shape}.")
+    if bins.max() > n_bins:  # The kernels check no index.
+        raise ValueError(f"A phase bin is beyond the {n_bins} that there are.")
 
 
 @bare_kernel

@@ -7,6 +7,7 @@ quicker than adding every sample to a total in memory, most of all for few bands
 import numpy as np
 
 from ..utils.parallel import bare_kernel, subroutine
+from .binning import check_binning
 from .simd import LANES, aligned, fill, load, store
 
 LONGEST_ROW = 4096  # Samples. Longer ones would leave the cache, and lose precision.
@@ -23,10 +24,7 @@ def sum_pairs_by_bin(
     """
     (n_rows, n_times, n_phases), (n_samples, width) = bins.shape, lanes.shape
     fits = starts.min() >= 0 and starts.max() + n_times <= n_samples
-    if not fits or len(starts) != n_rows or width % LANES or width <= n_amps:
-        raise ValueError(f"Phases {bins.shape} do not match amplitudes {lanes.shape}.")
-    if bins.max() > n_bins:  # The kernel checks no index.
-        raise ValueError(f"A phase bin is beyond the {n_bins} that there are.")
+    check_binning(bins, lanes, n_amps, n_bins, fits=fits and len(starts) == n_rows)
     vectors = starts[..., np.newaxis] * width + np.arange(0, width, LANES)
     vectors = vectors.reshape(n_rows, -1)
     n_groups = -(-vectors.shape[1] // _AT_ONCE)
