@@ -646,6 +646,8 @@ def _per_epoch(
     values, phases = np.empty(shape, np.float32), np.empty(shape, np.float32)
     pooled = np.zeros((n_links, n_phases, plan.grid.n_bins, n_amps + 1))
     normalized = np.empty_like(values) if how else values
+    if plan.metric.is_binned and not how:
+        plan = dataclasses.replace(plan, signals=plan.signals.in_long_blocks())
 
     def add_up(series: Callable[[Metric], Any]) -> tuple[np.ndarray, ...]:
         slow, fast = series(plan.metric)

@@ -71,9 +71,9 @@ class FilteredBlock:
             self._series[channel, make] = make(self._grid, traces, usable)
         return self._series[channel, make]
 
-    def varies(self, channel: int) -> np.ndarray:
-        """Mark the rows in which a channel is not flat."""
-        return self._read(channel)[1][:, -1] > 0
+    def has_phase(self, channel: int) -> np.ndarray:
+        """Mark the rows in which any phase band of a channel holds power."""
+        return np.asarray(self._grid.phase.holds_power(self._read(channel)[1]).any(1))
 
     def _read(self, channel: int) -> tuple[Traces, np.ndarray]:
         if channel not in self._channels:

@@ -159,8 +159,8 @@ class CouplingPlan:
         for block, _ in self.blocks(self.links[:1]):
             filtered = FilteredBlock(block, self.grid, self._missing)
             fast = filtered.one_series(amp, self.metric.fast, self.grid.amp)
-            varies = filtered.varies(phase)
-            yield fast if varies.all() else fast[varies]
+            has_phase = filtered.has_phase(phase)
+            yield fast if has_phase.all() else fast[has_phase]
 
     def once(self, measure: Callable[["CouplingPlan"], Output]) -> Output:
         """Return ``measure(self)``, which must depend on the samples alone.

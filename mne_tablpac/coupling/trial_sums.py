@@ -22,25 +22,28 @@ _MOST_BYTES_HELD = 64e6  # The series of more data are filtered when needed.
 class TrialSums:
     """The sums of a one-site plan over its whole grid, made when first needed."""
 
-    def __init__(self, plan: CouplingPlan) -> None:
-        self.plan = plan
+    def __init__(self, plan: CouplingPlan, keeps_series: bool) -> None:
+        self.plan, self._keeps_series = plan, keeps_series
         self.edge_excess: Any = 0.0  # Filled in with the sums.
         self.measured: dict[Callable[..., Any], Any] = {}
-        self._held: list[Piece] = []
+        self._held: list[Piece] | None = None
 
     @functools.cached_property
     def sums(self) -> np.ndarray:
         """The sums of each epoch, as (epochs, phases, terms, columns)."""
-        return self.plan.add_up_epochs(self._pieces())
+        sums = self.plan.add_up_epochs(self._pieces())
+        if not self._keeps_series:
+            self._held = []
+        return sums
 
     @property  # Until Python 3.12, all threads share the lock of a cached property.
     def held(self) -> list[Piece]:
         """The filtered series if they are bins and envelopes, and small; else none."""
-        plan, (n_phases, n_amps) = self.plan, self.plan.grid.shape
-        if plan.metric.is_binned and not self._held:
+        if self._held is None:
+            plan, (n_phases, n_amps) = self.plan, self.plan.grid.shape
             per_sample = n_phases + 4 * (n_amps + LANES)
-            if plan.durations.sum() * plan.rate * per_sample <= _MOST_BYTES_HELD:
-                self._held = [*plan.pieces()]
+            is_small = plan.durations.sum() * plan.rate * per_sample <= _MOST_BYTES_HELD
+            self._held = [*plan.pieces()] if plan.metric.is_binned and is_small else []
         return self._held
 
     def _pieces(self) -> Iterator[Piece]:
@@ -57,11 +60,14 @@ class SummedPlan(CouplingPlan):
     whole: TrialSums
 
     @classmethod
-    def of(cls, plan: CouplingPlan) -> Self:
-        """Return ``plan``, with its sums shared, unless they are already."""
+    def of(cls, plan: CouplingPlan, *, keeps_series: bool = True) -> Self:
+        """Return ``plan``, with its sums shared, unless they are already.
+
+        Without ``keeps_series``, the filtered series go once the sums are made.
+        """
         if isinstance(plan, cls):
             return plan
-        return cls(**vars(plan), whole=TrialSums(plan))
+        return cls(**vars(plan), whole=TrialSums(plan, keeps_series))
 
     def with_evoked(self, how: str, conditions: Any = None) -> CouplingPlan:
         """Return a plan under another rule, which has no share in these sums."""

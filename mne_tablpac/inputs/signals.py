@@ -29,6 +29,7 @@ from .windows import (
 SIGNAL_OPTIONS = ("sfreq", "picks", "tmin", "tmax", "anchor", "lookahead")
 PIECE_SECONDS = 64.0  # Longer windows come in pieces, which bounds memory.
 _BLOCK_SECONDS = 64.0  # Enough to hide Python's overhead, yet near the CPU's cache.
+_LONG_BLOCK_SECONDS = 160.0
 _LOAD_BYTES = 2.5e8
 
 
@@ -115,6 +116,7 @@ class Signals:
     windows: Windows
     # Only where the channels differ: the window before any gap, and the gaps.
     uneven: tuple[Windows, Gaps] | None = None
+    block_seconds: float = _BLOCK_SECONDS  # Of the epochs that are read together.
 
     @property
     def sfreq(self) -> float:
@@ -277,10 +279,19 @@ class Signals:
             warn(f"{reason}: {most - left:.4g} of {most:.4g} s are left out. {cure}")
         return dataclasses.replace(self, uneven=None)
 
+    def in_long_blocks(self) -> Self:
+        """Take more loaded epochs at once, so that threads wait less for Python.
+
+        This is for work that holds little for each epoch, and draws nothing by block.
+        """
+        if self.source.lazy:
+            return self
+        return dataclasses.replace(self, block_seconds=_LONG_BLOCK_SECONDS)
+
     def _group(self, windows: Windows, in_pieces: bool) -> Iterator[slice]:
         lengths = windows.stop - windows.start
         seconds = max(self.source.n_times / self.sfreq, 1.0)
-        size = 1 if in_pieces else max(1, int(_BLOCK_SECONDS / seconds))
+        size = 1 if in_pieces else max(1, int(self.block_seconds / seconds))
         edges = np.r_[0, np.flatnonzero(np.diff(lengths)) + 1, len(lengths)]
         for first, end in itertools.pairwise(edges):
             for row in range(first, end, size):

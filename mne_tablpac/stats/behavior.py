@@ -346,7 +346,7 @@ class RankedTrials(NamedTuple):
         value: Callable[[np.ndarray], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
         # A bin with flat trials would have more bias, so each row passes them over.
-        orders, flat = self.orders.take(ranks, axis=1), is_empty(sums)
+        orders, flat = self.orders.astype(np.uint32).take(ranks, axis=1), is_empty(sums)
         places = np.arange(len(ranks))[np.newaxis]
         if flat.any():
             places = np.nonzero(~flat[orders])[1].reshape(len(orders), -1)

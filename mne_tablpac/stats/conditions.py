@@ -236,7 +236,7 @@ def compare_conditions(
             settings |= rules | one.trial_settings()
             settings["categories"] = list(groups.split.names)
             part = ConditionContrast(
-                **one.fields(settings, *groups.members),
+                **one.fields(settings, *groups.drawn),
                 values=values,
                 n_trials=counts[:, 0],
                 _scores=scores,

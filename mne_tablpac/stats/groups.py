@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,9 +57,14 @@ class TrialGroups:
     @functools.cached_property
     def members(self) -> list[np.ndarray]:
         """Each group's epochs, as (1 + permutations, members)."""
-        trials = np.tile(self.split.trials, len(self.labels))
+        trials = np.tile(self.split.trials.astype(np.uint32), len(self.labels))
         masks = (self.labels.ravel() == label for label in (FIRST, SECOND))
         return [trials.compress(mask).reshape(len(self.labels), -1) for mask in masks]
+
+    @property
+    def drawn(self) -> Iterator[np.ndarray]:
+        """The :attr:`members`, in the type that saved checksums were taken of."""
+        return (group.astype(np.int64) for group in self.members)
 
     @property
     def fewest(self) -> int:
@@ -123,7 +128,7 @@ class TrialGroups:
         maps = np.full((len(self.labels), *site.grid.shape), np.nan)
         if flat_in_one_group(name, is_empty(sums)[self.split.trials], self.labels):
             return maps
-        groups = [group.astype(np.uint32) for group in self.seen_from(name)]
+        groups = self.seen_from(name)
         for start in range(0, len(maps), _CHUNK):
             rows = slice(start, start + _CHUNK)
             for low in range(0, maps.shape[1], _PHASES_AT_ONCE):

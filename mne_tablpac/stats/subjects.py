@@ -36,7 +36,9 @@ class SubjectPlan(NamedTuple):
     def fields(self, settings: dict[str, Any], *drawn: np.ndarray) -> dict[str, Any]:
         """Return the fields of a ``SiteResult``, with a checksum of ``drawn``."""
         plan = self.plan
-        checksum = zlib.crc32(b"".join(np.asarray(item).tobytes() for item in drawn))
+        checksum = 0
+        for item in drawn:
+            checksum = zlib.crc32(np.ascontiguousarray(item).data, checksum)
         options = plan.options.as_settings() | {"n_epochs": plan.signals.n_epochs}
         options["anchor"] = name_source(plan.options.anchor, PER_TRIAL)
         if drawn:

@@ -11,9 +11,9 @@ from scipy.special import digamma, gammainccinv, polygamma
 
 from ..controls.across import check_mean_of_sites
 from ..controls.drift import without_auto
-from ..controls.finding import Finding, SiteChecks
+from ..controls.finding import Finding
 from ..controls.result import ControlledResult, warn_of_confounds
-from ..controls.run import check_sites, site_fields
+from ..controls.run import check_site, check_sites, site_fields
 from ..coupling.bands import band_mask, mean_over
 from ..coupling.maps import MapResult, SiteTotal, grid_fields
 from ..coupling.options import CouplingKeywords
@@ -25,6 +25,7 @@ from ..coupling.surrogates import (
     swap_sets,
     warn_of_kept_coupling,
 )
+from ..coupling.trial_sums import SummedPlan
 from ..inference.null import NullDistribution
 from ..inference.p_values import permutation_p
 from ..inference.permutations import MAX_PERMUTATIONS, subject_rng
@@ -409,50 +410,19 @@ def surrogate_test(
         settings["surrogate"] = _choose(surrogate, [one.plan for one in subjects])
         schemes = [_plan_surrogates(one, settings) for one in subjects]
         test = _test_each_site if per_site else _test_mean
-        maps: dict[str, Any] = test(subjects, schemes, settings, n_jobs)
-        excess = maps.pop("excess", None)
+        fields = test(subjects, schemes, settings, controls, n_jobs)
         result = SurrogateTest(
             settings=first.plan.options.as_settings() | settings,
             sites=all_sites(subjects),
             **grid_fields(first.plan.grid),
-            **maps,
+            **fields,
         )
-        if controls:
-            result = _checked(result, subjects, excess, n_jobs)
     return warn_of_confounds(result)
 
 
-def _checked(
-    result: SurrogateTest,
-    subjects: list[SubjectPlan],
-    excess: np.ndarray | None,
-    n_jobs: int | None,
-) -> SurrogateTest:
-    """Add the controls. ``excess`` is each site's, in a test of their mean."""
-    findings = [
-        _finding(z_values, cells > 0)
-        for z_values, cells in zip(
-            result._panels(result.z_values, None),
-            result._panels(result.significant, None),
-            strict=True,
-        )
-    ]
-    checks: list[SiteChecks] = []
-    for one in subjects:
-        own = (
-            findings[len(checks) :] if excess is None else findings * len(result.sites)
-        )
-        listed = [[finding] for finding in own].__getitem__
-        checks += check_sites(one.plan, listed, None, result.settings["alpha"], n_jobs)
-    if excess is None:
-        return dataclasses.replace(result, **site_fields(checks))
-    effects = mean_over(excess, findings[0].cells)
-    overall = check_mean_of_sites(findings[0], result.sites, checks, effects)
-    return dataclasses.replace(result, _overall_checks=overall)
-
-
-def _finding(z_values: np.ndarray, significant: np.ndarray) -> Finding:
+def _finding(scored: dict[str, Any], alpha: float) -> Finding:
     """Return a map's significant cells, or else its best one."""
+    z_values, significant = scored["z_values"], scored["p_values"] <= alpha
     sizes = np.where(significant | ~significant.any(), z_values, np.nan)
     peak = np.zeros_like(significant)
     peak.flat[np.nan_to_num(sizes, nan=-np.inf).argmax()] = True
@@ -554,19 +524,25 @@ def _test_each_site(
     subjects: list[SubjectPlan],
     schemes: list[Surrogates],
     settings: dict[str, Any],
+    controls: bool,
     n_jobs: int | None,
-) -> dict[str, np.ndarray]:
+) -> dict[str, Any]:
     alpha, kept_coupling = settings["alpha"], []
 
     def test(
         one: SubjectPlan, scheme: Surrogates, site: CouplingPlan
     ) -> dict[str, Any]:
+        if site.signals.is_raw:  # Its series serve the controls too.
+            site = SummedPlan.of(site)
         stream = partial(subject_rng, one.seed, one.name)
         found = score_maps(scheme.maps(site, stream()), settings["correction"])
         if alpha * (scheme.count + 1) >= 1 and not np.isnan(found["values"]).all():
             peak = np.unravel_index(np.nanargmax(found["values"]), site.grid.shape)
             if found["p_values"][peak] > alpha:
                 found["kept"] = keeps_coupling(site.one_cell(*peak), scheme, stream)
+        if controls:
+            findings = [_finding(found, alpha)]
+            found["checks"] = check_site(site.quiet(), findings, None, alpha)
         return found
 
     outputs = []
@@ -576,26 +552,38 @@ def _test_each_site(
             kept_coupling += [name] * found.pop("kept", False)
             outputs.append(found)
     warn_of_kept_coupling(schemes[0].kind, kept_coupling)
-    return {name: np.array([found[name] for found in outputs]) for name in outputs[0]}
+    checked = site_fields(found.pop("checks") for found in outputs) if controls else {}
+    maps = {name: np.array([found[name] for found in outputs]) for name in outputs[0]}
+    return maps | checked
 
 
 def _test_mean(
     subjects: list[SubjectPlan],
     schemes: list[Surrogates],
     settings: dict[str, Any],
+    controls: bool,
     n_jobs: int | None,
-) -> dict[str, np.ndarray]:
+) -> dict[str, Any]:
     def measure(one: SubjectPlan, scheme: Surrogates, site: CouplingPlan) -> np.ndarray:
         return scheme.maps(site, subject_rng(one.seed, one.name))
 
-    running, excess = SiteTotal(), []
+    running, excess, alpha = SiteTotal(), [], settings["alpha"]
     for one, scheme in zip(subjects, schemes, strict=True):
         work = partial(measure, one, scheme)
         for maps in one.plan.map_channels(work, n_jobs, "Surrogates"):
             running.add(maps)
             excess.append(maps[0] - maps[1:].mean(axis=0))
     found = score_maps(running.mean(), settings["correction"])
-    return found | {"excess": np.array(excess)}
+    if controls:
+        finding = _finding(found, alpha)
+        checks = [
+            site
+            for one in subjects
+            for site in check_sites(one.plan, lambda _: [finding], None, alpha, n_jobs)
+        ]
+        effects, sites = mean_over(np.array(excess), finding.cells), all_sites(subjects)
+        found["_overall_checks"] = check_mean_of_sites(finding, sites, checks, effects)
+    return found
 
 
 def score_maps(maps: np.ndarray, correction: str | None) -> dict[str, Any]:

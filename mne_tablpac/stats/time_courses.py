@@ -385,7 +385,7 @@ def compare_time_courses(
             settings |= one.trial_settings() | level
             settings["categories"] = list(groups.split.names)
             part = TimeCourseContrast(
-                **one.fields(settings, *groups.members),
+                **one.fields(settings, *groups.drawn),
                 times=windows.times,
                 values=values,
                 n_trials=counts,

@@ -100,17 +100,22 @@ def run_block(task: BlockTask) -> None:
     """Run those of a task's analyses that an earlier attempt has not finished."""
     block = SiteBlock(task.subject, slice(*task.sites))
     left = [name for name, file in task.files.items() if load_step(file) is None]
-    so_far: dict[str, list[CachedStep]] = {
-        n: [] for n in left if ANALYSES[n].site_by_site
-    }
+    by_site = [name for name in left if ANALYSES[name].site_by_site]
+    _run_site_by_site(block, {name: task.files[name] for name in by_site})
+    for name in left:
+        if name not in by_site:
+            save_step(task.files[name], _attempt(name, block))
+
+
+def _run_site_by_site(block: SiteBlock, files: dict[str, Path]) -> None:
+    so_far: dict[str, list[CachedStep]] = {name: [] for name in files}
     with reusing_orders():
         for site in block.each_site():
             for name, steps in so_far.items():
                 if not any(step.skipped for step in steps):
                     steps[:] = [_join([*steps, _attempt(name, site)])]
-    for name in sorted(left, key=lambda name: name not in so_far):
-        [step] = so_far.pop(name, None) or [_attempt(name, block)]
-        save_step(task.files[name], step)
+    for name, [step] in so_far.items():
+        save_step(files[name], step)
 
 
 def _attempt(name: str, block: SiteBlock) -> CachedStep:

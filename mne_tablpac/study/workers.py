@@ -18,7 +18,7 @@ import mne
 from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
-from ..utils.garbage import without_collection
+from ..utils.garbage import release_memory, without_collection
 from ..utils.log import logger, progress_bar
 
 # A function with its arguments.
@@ -171,7 +171,7 @@ def _attempt(index: int, call: Call) -> tuple[int, Any]:
         except Exception as error:
             return index, Failure(explain(error), traceback.format_exc())
         finally:
-            gc.collect()  # Or the next task would freeze this one's garbage.
+            release_memory()  # Or the next task would freeze this one's garbage.
             gc.unfreeze()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...coupling.grid import Grid
-from ...coupling.plan import CouplingPlan, plan_coupling
+from ...coupling.plan import plan_coupling
 from ...coupling.trial_sums import SummedPlan
 from ...inputs.sources import Source, array_reader, take_epochs
 from ...utils.checks import UnsuitableDataError, quote, suggest
@@ -181,7 +181,7 @@ class SiteBlock:
 
     def grid(self) -> Grid:
         """Return the frequencies, or raise if the recording does not allow them."""
-        return self._plan.grid
+        return self._grid
 
     def each_site(self) -> Iterator["SiteBlock"]:
         """Yield each site as a block of its own."""
@@ -191,8 +191,10 @@ class SiteBlock:
     @cached_property
     def summed(self) -> SummedPlan:
         """The plan of a block of one site, whose analyses share one filtering."""
-        return SummedPlan.of(self._plan)
+        plan = plan_coupling(self.data(), **self.options)
+        return SummedPlan.of(plan, keeps_series=False)
 
     @cached_property
-    def _plan(self) -> CouplingPlan:
-        return plan_coupling(self.data(), **self.options)
+    def _grid(self) -> Grid:
+        unread = self.raw() if self.subject.trials is None else self.stored("window")
+        return plan_coupling(unread, **self.options).grid
