@@ -182,16 +182,20 @@ class Signals:
         skipped = 0 if tmin is None else first_sample_from(tmin - first, self.sfreq)
         return first + (skipped + np.arange(0, lengths[0], step)) / self.sfreq
 
-    def blocks(self, *, margin: int, step: int = 1) -> Iterator[Block]:
-        """Read the windows in order, with up to ``margin`` samples of context.
+    def block_windows(self, step: int = 1) -> Iterator[Windows]:
+        """Yield the windows of each of :meth:`blocks`, and read nothing.
 
         The pieces of a long window start at multiples of ``step`` samples into it.
         Blocks depend on the windows alone, so no result depends on the thread count.
         """
         windows = split_windows(self.windows, int(PIECE_SECONDS * self.sfreq), step)
+        for rows in self._group(windows, self.in_pieces):
+            yield Windows(*(column[rows] for column in windows))
+
+    def blocks(self, *, margin: int, step: int = 1) -> Iterator[Block]:
+        """Read the windows in order, with up to ``margin`` samples of context."""
         in_pieces, ch_names = self.in_pieces, self.ch_names
-        for rows in self._group(windows, in_pieces):
-            part = Windows(*(column[rows] for column in windows))
+        for part in self.block_windows(step):
             low, high = 0, int(part.high.max())
             if in_pieces:
                 low = int(max(part.low[0], part.start[0] - margin))

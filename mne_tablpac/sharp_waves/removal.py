@@ -41,10 +41,10 @@ def locate_waves(plan: CouplingPlan, rng: np.random.Generator) -> Waves:
     waves = (survey.locate(*survey.learn(everything, sign)) for sign in (DOWN, UP))
     epochs, times = map(np.concatenate, zip(*waves, strict=True))
     found = []
-    for block in signals.blocks(margin=0, step=plan.step):
-        rows = epochs - block.epochs[0]
-        is_here = (rows >= 0) & (rows < len(block.epochs))
-        rows, windows = rows[is_here], block.windows
+    for windows in signals.block_windows(plan.step):
+        rows = epochs - windows.epoch[0]
+        is_here = (rows >= 0) & (rows < len(windows.epoch))
+        rows = rows[is_here]
         samples = times[is_here] * signals.sfreq - windows.start[rows]
         lengths = (windows.stop - windows.start)[rows]
         inside = (samples >= -_ROUNDING) & (samples < lengths - _ROUNDING)

@@ -95,9 +95,10 @@ class CandidateWaves:
         self, threshold: float, min_height: float, sign: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the epoch and the time of each wave that :meth:`count` counts."""
-        epochs, strengths, heights, signs = self.troughs.for_limits
-        kept = (strengths > threshold) & (heights >= min_height) & (signs != -sign)
-        return epochs[kept], self.troughs.times[kept]
+        epochs, *columns = self.troughs.for_limits
+        counts = np.zeros(len(epochs), np.int64)  # Each trough as an epoch of its own.
+        _count(np.arange(len(epochs)), *columns, threshold, min_height, sign, counts)
+        return epochs[counts > 0], self.troughs.times[counts > 0]
 
     def has_wrong_polarity(self) -> bool:
         """Tell whether the waves plainly point the other way than the rule seeks."""
