@@ -71,7 +71,12 @@ def _init(options: argparse.Namespace) -> int:
 
 
 def _demo(options: argparse.Namespace) -> int:
-    with without_collection():
+    from ..utils.parallel import count_threads
+    from .workers import meanwhile, preload
+
+    count = count_threads(options.n_jobs)
+    warm_up = [(preload, "mne_tablpac.study.demo")] * count
+    with meanwhile(count, warm_up), without_collection():
         from .demo import run_demo
 
     return 0 if run_demo(options.folder.expanduser(), options.n_jobs, _say) else _FAILED

@@ -20,11 +20,12 @@ from ..sharp_waves.diagnosis import diagnose_coupling
 from ..simulation import simulate_coupling, simulate_posner_dataset
 from ..stats.conditions import compare_conditions
 from ..utils.files import atomic_path
+from ..utils.garbage import release_memory
 from ..utils.log import log_level
 from ..utils.parallel import count_threads
 from .rendering import drawing
 from .run import run_study
-from .workers import meanwhile, preload
+from .workers import meanwhile
 
 _STUDY: dict[str, Any] = {
     "n_trials": 240,
@@ -40,14 +41,14 @@ def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:
     """Simulate a study in ``folder`` unless it is there, run it, and tell if it did."""
     root = folder / "bids"
     folder.mkdir(parents=True, exist_ok=True)  # Before there are workers to wait for.
-    warm_up = [(_compile_kernels,), (preload, __name__)]
-    with meanwhile(count_threads(n_jobs), warm_up):
+    with meanwhile(count_threads(n_jobs), [(_compile_kernels,)]):
         if not _is_simulated(root):
             say(f"Simulating two subjects in {root}")
             simulate_posner_dataset(root, **_STUDY, random_state=0)
         # This comes before the study, whose workers can then reuse its kernels.
         with log_level("WARNING"):
             _use_the_library(root, folder / "comodulogram.png", say)
+    release_memory()
     summary = run_study(root, folder / "derivatives", config=_CONFIG, n_jobs=n_jobs)
     say(summary)
     if summary.failures:
