@@ -13,7 +13,7 @@ from ..inputs.gaps import between
 from ..preprocessing.transients import LOWEST_SFREQ, find_transients
 from ..utils.checks import quote
 from ..utils.log import warn
-from ..utils.parallel import share_out, thread_map
+from ..utils.parallel import thread_map
 
 _COLUMNS = ["recording", "channel", "peak", "onset", "duration"]
 _RESPONSE_SECONDS = 0.6
@@ -33,7 +33,7 @@ def search_runs(
     found, threshold = [], rules["transient_threshold"]
     for name, raw in raws.items():
         search = partial(find_transients, raw, threshold=threshold)
-        groups = share_out(np.arange(raw.info["nchan"]), n_jobs)
+        groups = np.arange(raw.info["nchan"])[:, np.newaxis]  # Each is stored in a row.
         found += [t.assign(recording=name) for t in thread_map(search, groups, n_jobs)]
     return pd.concat(found, ignore_index=True)[_COLUMNS]
 
