@@ -314,3 +314,12 @@ def test_output_too_large_is_refused_before_any_work():
     x = np.broadcast_to(np.zeros(4000), (1_000_000, 500, 4000))
     with pytest.raises(MemoryError, match="GB.*pool=True"):
         compute_comodulogram(x, sfreq=1000, pool=False)
+
+
+def test_an_epochs_map_is_the_same_in_a_long_block_and_alone():
+    data = np.random.default_rng(0).normal(size=(45, 1, 1600))  # Over 160 s.
+    options = {"sfreq": 400, "phase_freqs": [6, 10], "amp_freqs": [60], "pool": False}
+    together = compute_comodulogram(data, **options).get_data()
+    for epoch in 0, 17, 39, 40, 44:
+        alone = compute_comodulogram(data[epoch : epoch + 1], **options).get_data()
+        np.testing.assert_array_equal(together[epoch], alone[0])

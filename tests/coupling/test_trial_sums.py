@@ -1,4 +1,5 @@
 import dataclasses
+import weakref
 
 import numpy as np
 import pytest
@@ -58,3 +59,24 @@ def test_nothing_is_shared_with_other_windows(epochs):
     other = dataclasses.replace(shared, signals=signals)
     assert other.once(seconds) == seconds(short)
     np.testing.assert_array_equal(other.trial_sums(), short.trial_sums())
+
+
+@pytest.mark.parametrize("keeps_series", [True, False])
+def test_series_outlast_the_sums_only_if_they_are_to_be_kept(epochs, keeps_series):
+    plain = plan_coupling(epochs, **GRID)
+    shared = SummedPlan.of(plain, keeps_series=keeps_series)
+    series = weakref.ref(next(shared.pieces()).fast)
+    assert series() is not None
+    np.testing.assert_array_equal(shared.trial_sums(), plain.trial_sums())
+    assert (series() is not None) == keeps_series
+    again = shared.add_up_epochs(shared.pieces())
+    np.testing.assert_array_equal(again, plain.trial_sums())
+
+
+def test_held_or_not_the_rows_without_a_phase_are_the_same():
+    data = np.random.default_rng(0).normal(size=(4, 1, 4000))
+    data[1], data[2] = 0, np.sin(2 * np.pi * 80 * np.arange(4000) / 400)
+    plain = plan_coupling(data, sfreq=400, **GRID)
+    for plan in plain, SummedPlan.of(plain):
+        [fast] = plan.fast_series()
+        np.testing.assert_array_equal(fast, next(plain.pieces()).fast[[0, 3]])
