@@ -26,7 +26,7 @@ class TrialSums:
         self.plan, self._keeps_series = plan, keeps_series
         self.edge_excess: Any = 0.0  # Filled in with the sums.
         self.measured: dict[Callable[..., Any], Any] = {}
-        self._held: list[Piece] | None = None
+        self._held: list[Piece] | None = None  # None until they are first asked for.
 
     @functools.cached_property
     def sums(self) -> np.ndarray:

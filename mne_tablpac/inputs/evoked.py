@@ -57,9 +57,8 @@ class ResidualSignals(Signals):
             ]
 
         source = dataclasses.replace(self.source, read=read)
-        return Signals(source, self.picks, self.windows).blocks(
-            margin=margin, step=step
-        )
+        plain = Signals(source, self.picks, self.windows, None, self.block_seconds)
+        return plain.blocks(margin=margin, step=step)
 
     def learn(self) -> list[Response]:
         """Return each channel's response. A new one takes a pass over the trials."""

@@ -40,7 +40,7 @@ _CONFIG = {"trials": {"time_course": [-1.5, 0.9]}}
 def run_demo(folder: Path, n_jobs: int, say: Callable[[object], None]) -> bool:
     """Simulate a study in ``folder`` unless it is there, run it, and tell if it did."""
     root = folder / "bids"
-    folder.mkdir(parents=True, exist_ok=True)  # Before there are workers to wait for.
+    folder.mkdir(parents=True, exist_ok=True)  # Fails before any compiling starts.
     with meanwhile(count_threads(n_jobs), [(_compile_kernels,)]):
         if not _is_simulated(root):
             say(f"Simulating two subjects in {root}")

@@ -203,7 +203,7 @@ def _differences(config: Config, record: Record) -> list[str]:
 
 def _key(subject: Subject, files: Mapping[str, Path]) -> str:
     checksums = {name: file["Checksum"] for name, file in subject.inputs.items()}
-    names = [file.name for file in files.values()]
+    names = [file.name for file in files.values()]  # Their order counts too.
     # The sites gain positions when an electrodes file is fetched.
     return make_key(checksums, _without_choice(subject.config), names, subject.sites)
 

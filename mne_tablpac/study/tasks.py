@@ -108,7 +108,9 @@ def run_block(task: BlockTask) -> None:
 
 
 def _run_site_by_site(block: SiteBlock, files: dict[str, Path]) -> None:
-    so_far: dict[str, list[CachedStep]] = {name: [] for name in files}
+    # Surrogates need a site's filtered series, which go once its sums are made.
+    names = sorted(files, key=lambda name: name != "surrogates")
+    so_far: dict[str, list[CachedStep]] = {name: [] for name in names}
     with reusing_orders():
         for site in block.each_site():
             for name, steps in so_far.items():

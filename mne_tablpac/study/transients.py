@@ -33,7 +33,8 @@ def search_runs(
     found, threshold = [], rules["transient_threshold"]
     for name, raw in raws.items():
         search = partial(find_transients, raw, threshold=threshold)
-        groups = np.arange(raw.info["nchan"])[:, np.newaxis]  # Each is stored in a row.
+        # One site at a time holds least, and the sample file reads it as quickly.
+        groups = np.arange(raw.info["nchan"])[:, np.newaxis]
         found += [t.assign(recording=name) for t in thread_map(search, groups, n_jobs)]
     return pd.concat(found, ignore_index=True)[_COLUMNS]
 

@@ -69,11 +69,11 @@ _each_site = partial(Analysis, site_by_site=True)
 ANALYSES = {
     analysis.run.__name__: analysis
     for analysis in (
-        _each_site(  # First, as no other needs the series that the sums replace.
+        _each_site(by_site.comodulogram, _GRID),
+        _each_site(
             by_site.surrogates,
             (*_GRID, "statistics.n_surrogates", _ALPHA, _SEED, _WITHIN),
         ),
-        _each_site(by_site.comodulogram, _GRID),
         Analysis(by_site.sharp_waves, ("sharp_waves",)),
         _each_site(by_site.diagnosis, (*_BANDS, "diagnosis", _SEED)),
         Analysis(
