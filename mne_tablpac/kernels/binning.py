@@ -14,7 +14,7 @@ from .simd import LANES, STRIP, aligned, fill, load, load_strip, log, store
 
 _IN_SINGLE_PRECISION = 4096  # Samples. Longer rows are added up in parts.
 _CACHED_TOTALS = 6400  # Floats that stay in the fastest cache.
-_UNROLLED = 5  # Phase bands. A loop of a fixed length costs no counting.
+_FEWEST_TOGETHER = 5  # Phase bands. With fewer, each addition waits for the last.
 
 
 def sum_by_bin(
@@ -26,8 +26,8 @@ def sum_by_bin(
     n_rows = 1 if pool else len(bins)  # Pooled rows are as one long row.
     bins = np.ascontiguousarray(bins).reshape(n_rows, -1, n_phases)
     n_parts = -(-bins.shape[1] // _IN_SINGLE_PRECISION)
-    fitting = _CACHED_TOTALS // ((n_bins + 1) * width * _UNROLLED)
-    together = min(max(fitting, 1) * _UNROLLED, n_phases)
+    fitting = _CACHED_TOTALS // ((n_bins + 1) * width)
+    together = min(max(fitting, _FEWEST_TOGETHER), n_phases)
     sums = aligned(n_rows, n_parts, n_phases, n_bins, n_amps + 1)
     totals = aligned(together, n_bins + 1, width)
     _add_by_bin(bins, np.ascontiguousarray(lanes), totals, sums)
@@ -60,23 +60,19 @@ def _add_by_bin(
         origin = (row * n_times + start) * width
         for first in range(0, n_phases, len(totals)):
             count = n_phases - first if first + len(totals) > n_phases else len(totals)
-            unrolled = count - count % _UNROLLED
             for at in range(0, totals.size, LANES):
                 store(totals, at, fill(0))
             # The vectors of a strip share the work of finding the bin.
             for lane in range(0, in_strips, STRIP):
-                for p in range(0, unrolled, _UNROLLED):
-                    for t in range(len(some)):
-                        strip = load_strip(lanes, origin + t * width + lane)
-                        for q in range(_UNROLLED):
-                            place = some[t, np.uintp(first + p + q)] * width
-                            at = (p + q) * per_phase + place + lane
-                            store(totals, at, load_strip(totals, at) + strip)
-            for lane in range(0, width, LANES):
-                left = unrolled if lane < in_strips else 0
-                for t in range(len(some) if left < count else 0):
+                for t in range(len(some)):
+                    strip = load_strip(lanes, origin + t * width + lane)
+                    for p in range(count):
+                        at = p * per_phase + some[t, np.uintp(first + p)] * width + lane
+                        store(totals, at, load_strip(totals, at) + strip)
+            for lane in range(in_strips, width, LANES):
+                for t in range(len(some)):
                     vector = load(lanes, origin + t * width + lane)
-                    for p in range(left, count):
+                    for p in range(count):
                         at = p * per_phase + some[t, np.uintp(first + p)] * width + lane
                         store(totals, at, load(totals, at) + vector)
             # Each bin's spare lanes are overwritten by the next.

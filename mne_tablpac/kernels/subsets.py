@@ -16,6 +16,8 @@ _SUBSETS, _GROUPS = 2**_GROUP, 8
 def pool_subsets(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Return ``table[rows].sum(axis=1)`` of a float32 table, for distinct ``rows``."""
     flat = np.ascontiguousarray(table).reshape(len(table), -1)
+    if (n_columns := flat.shape[1]) < STRIP:
+        flat = np.pad(flat, ((0, 0), (0, STRIP - n_columns)))
     n_blocks = -(-len(table) // (_GROUP * _GROUPS))
     trials = np.arange(len(table), dtype=np.uint32)
     codes = np.zeros((len(rows), n_blocks * _GROUPS), np.uint8)
@@ -25,7 +27,7 @@ def pool_subsets(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
     subsets, totals = aligned(_GROUPS * _SUBSETS, STRIP), aligned(len(rows), STRIP)
     pooled = np.empty((len(rows), flat.shape[1]), np.float32)
     _add_subsets(flat, by_block, subsets, totals, pooled)
-    return pooled.reshape(len(rows), *table.shape[1:])
+    return pooled[:, :n_columns].reshape(len(rows), *table.shape[1:])
 
 
 @bare_kernel
@@ -50,18 +52,16 @@ def _add_subsets(
     (n_rows, n_columns), n_pools = table.shape, len(pooled)
     for group in range(_GROUPS):
         store(subsets, group * _SUBSETS * STRIP, fill_strip(0))
-    for start in range(0, n_columns, STRIP):
-        width = min(STRIP, n_columns - start)
+    for next_column in range(0, n_columns, STRIP):
+        start = min(next_column, n_columns - STRIP)  # The last two overlap.
         for pool in range(n_pools):
             store(totals, pool * STRIP, fill_strip(0))
         for block in range(len(codes)):
             first = block * _GROUPS * _GROUP
             for trial in range(min(_GROUPS * _GROUP, n_rows - first)):
                 empty, size = trial // _GROUP * _SUBSETS, 1 << trial % _GROUP
-                for i in range(width):
-                    subsets[empty + size, i] = table[first + trial, start + i]
-                row = load_strip(subsets, (empty + size) * STRIP)
-                for other in range(empty + 1, empty + size):
+                row = load_strip(table, (first + trial) * n_columns + start)
+                for other in range(empty, empty + size):
                     both = load_strip(subsets, other * STRIP) + row
                     store(subsets, (other + size) * STRIP, both)
             for pool in range(n_pools):
@@ -71,10 +71,4 @@ def _add_subsets(
                     total += load_strip(subsets, subset * STRIP)
                 store(totals, pool * STRIP, total)
         for pool in range(n_pools):
-            if width == STRIP:
-                store(
-                    pooled, pool * n_columns + start, load_strip(totals, pool * STRIP)
-                )
-            else:
-                for i in range(width):
-                    pooled[pool, start + i] = totals[pool, i]
+            store(pooled, pool * n_columns + start, load_strip(totals, pool * STRIP))
