@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -7,6 +8,7 @@ import time
 import pytest
 
 from mne_tablpac import run_study
+from mne_tablpac.study import run
 from mne_tablpac.study.workers import Failure, open_runner, run_calls
 
 pytestmark = pytest.mark.slow
@@ -91,6 +93,22 @@ def test_dask_gives_the_serial_results_though_a_worker_is_killed(
 
 def test_joblib_gives_the_serial_results(simulated, output, serial, options, tools):
     run_study(simulated[0], output, n_jobs=2, block_size=3, **options)
+    tools.assert_same_tables(serial, output)
+
+
+@pytest.mark.parametrize("most_here", [1, 2])
+def test_several_subjects_are_reported_here_or_on_workers(
+    simulated, output, serial, options, tools, monkeypatch, most_here
+):
+    monkeypatch.setattr(run, "_MOST_REPORTS_HERE", most_here)
+    everyone = options | {"participant_label": None}
+    summary = run_study(simulated[0], output, n_jobs=2, **everyone)
+    assert not summary.failures
+    assert len(summary.reports) == 2
+    for subject in "sub-01", "sub-02":
+        starts = {file.read_bytes()[:4] for file in (output / subject).rglob("*.pdf")}
+        assert starts == {b"%PDF"}
+    shutil.rmtree(output / "sub-02")
     tools.assert_same_tables(serial, output)
 
 
