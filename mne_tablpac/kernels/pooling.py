@@ -36,7 +36,7 @@ def add_pooled(table: np.ndarray, rows: np.ndarray, total: np.ndarray) -> None:
     rows, into = np.ascontiguousarray(rows, np.uint32), total.reshape(len(rows), -1)
     # A matrix product would also multiply by the zeros of all the rows left out.
     if table.dtype == np.float32 and rows.shape[1] > 1 and flat.shape[1] >= 2 * STRIP:
-        _add_in_strips(flat, rows, aligned(2 * STRIP), into)
+        _add_in_strips(flat, rows, aligned(flat.shape[1]), into)
     else:
         _add_rows(flat, rows, into)
 
@@ -66,25 +66,21 @@ def _suits_subsets(table: np.ndarray, rows: np.ndarray) -> bool:
 def _add_in_strips(
     table: np.ndarray, rows: np.ndarray, found: np.ndarray, pooled: np.ndarray
 ) -> None:
-    """Total two strips of columns at a time in registers. A row has at least that.
-
-    Every pool is done before the next strips, so the table's stay in the cache.
-    """
+    """Total two strips of columns at a time in registers. A row has at least that."""
     n_columns, (n_pools, n_members) = table.shape[1], rows.shape
-    for column in range(0, n_columns, 2 * STRIP):
-        start = min(column, n_columns - 2 * STRIP)  # The last two overlap.
-        fresh = found[column - start :]
-        for pool in range(n_pools):
+    for pool in range(n_pools):
+        for next_column in range(0, n_columns, 2 * STRIP):
+            start = min(next_column, n_columns - 2 * STRIP)  # The last two overlap.
             low = high = fill_strip(0)
             for member in range(n_members):
                 at = rows[pool, member] * n_columns + start
                 low += load_strip(table, at)
                 high += load_strip(table, at + STRIP)
-            store(found, 0, low)
-            store(found, STRIP, high)
-            target = pooled[pool, column:]
-            for i in range(len(fresh)):
-                target[i] += fresh[i]
+            store(found, start, low)
+            store(found, start + STRIP, high)
+        target = pooled[pool]
+        for column in range(n_columns):
+            target[column] += found[column]
 
 
 @bare_kernel
