@@ -33,8 +33,6 @@ from .workers import (
     stop_workers,
 )
 
-_MOST_REPORTS_HERE = 2  # Rendering is about half of a report's work.
-
 
 @fill_doc
 def run_study(
@@ -144,25 +142,19 @@ def _run_subjects(
     outcomes = run_calls(runner, calls, "Analysing", steps)
     note([task.subject.layout for task in tasks], outcomes)
     plans = [p for p in plans if p.subject.layout.name not in summary.failures]
-    note([p.subject.layout for p in plans], _report(plans, runner, n_cores))
+    with open_helpers(n_cores if len(plans) == 1 else 1) as helpers:
+        if helpers:  # New workers hold a third of the memory that the analyses' do.
+            stop_workers()
+            for _ in range(n_cores):
+                helpers((preload, "matplotlib.pyplot"))
+        calls = [(finish_subject, plan, helpers) for plan in plans]
+        outcomes = run_calls(run_here if helpers else runner, calls, "Reporting")
+    note([p.subject.layout for p in plans], outcomes)
     computed = {plan.subject.layout: list(plan.blocks) for plan in plans}
     for layout in units:
         if layout.name not in summary.failures:
             summary.computed[layout.name] = computed.get(layout, [])
             _note_outputs(layout, summary)
-
-
-def _report(plans: list[Plan], runner: Runner, n_cores: int) -> list[Any]:
-    """Finish each subject: a few here, with workers to render, and many on workers."""
-    with open_helpers(n_cores if plans else 1) as helpers:
-        if helpers:  # Or reports would add to the memory that analyses leave behind.
-            stop_workers()
-        if helpers and len(plans) <= _MOST_REPORTS_HERE:
-            for _ in range(n_cores):
-                helpers((preload, "matplotlib.pyplot"))
-            calls = [(finish_subject, plan, helpers) for plan in plans]
-            return run_calls(run_here, calls, "Reporting")
-    return run_calls(runner, [(finish_subject, p, None) for p in plans], "Reporting")
 
 
 def _run_group(

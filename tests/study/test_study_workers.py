@@ -8,7 +8,6 @@ import time
 import pytest
 
 from mne_tablpac import run_study
-from mne_tablpac.study import run
 from mne_tablpac.study.workers import Failure, open_runner, run_calls
 
 pytestmark = pytest.mark.slow
@@ -96,11 +95,9 @@ def test_joblib_gives_the_serial_results(simulated, output, serial, options, too
     tools.assert_same_tables(serial, output)
 
 
-@pytest.mark.parametrize("most_here", [1, 2])
-def test_several_subjects_are_reported_here_or_on_workers(
-    simulated, output, serial, options, tools, monkeypatch, most_here
+def test_several_subjects_are_reported_on_workers(
+    simulated, output, serial, options, tools
 ):
-    monkeypatch.setattr(run, "_MOST_REPORTS_HERE", most_here)
     everyone = options | {"participant_label": None}
     summary = run_study(simulated[0], output, n_jobs=2, **everyone)
     assert not summary.failures
