@@ -84,10 +84,11 @@ def render(figure: Any) -> Rendered:
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
-    quickly = {"compress_level": 3}
-    figure.savefig(png := io.BytesIO(), format="png", dpi=_DPI, pil_kwargs=quickly)
     undated = {"CreationDate": None}
     figure.savefig(pdf := io.BytesIO(), format="pdf", dpi=_PRINT_DPI, metadata=undated)
+    # Text keeps its last renderer, and a PDF's holds a whole page for each image.
+    quickly = {"compress_level": 3}
+    figure.savefig(png := io.BytesIO(), format="png", dpi=_DPI, pil_kwargs=quickly)
     return Rendered(png.getvalue(), pdf.getvalue())
 
 

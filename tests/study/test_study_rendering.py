@@ -1,3 +1,4 @@
+import gc
 import io
 import multiprocessing
 from concurrent.futures import Future
@@ -6,9 +7,11 @@ import joblib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.backends.backend_pdf import PdfFile
 
 from mne_tablpac.study.rendering import drawing, render, start_rendering
 from mne_tablpac.study.workers import Failure, open_helpers
+from mne_tablpac.utils.garbage import without_collection
 
 
 def make_figure(title="Power of Жλ1 (µV²), 4–8 Hz"):
@@ -44,6 +47,16 @@ def test_a_title_stands_where_matplotlib_would_put_it(obstacle):
     expected = title_box(lambda figure: figure.draw_without_rendering())
     assert title_box(render) == pytest.approx(expected, abs=0.02)
     assert (expected[1] > 1.03) == (obstacle is not None)
+
+
+def test_a_rendered_figure_holds_no_pdf_with_its_page_sized_images():
+    def count_open():
+        return sum(type(item) is PdfFile for item in gc.get_objects())
+
+    with drawing(), without_collection():
+        before, figure = count_open(), make_figure()
+        render(figure)
+        assert count_open() <= before
 
 
 def test_a_chosen_font_is_kept():

@@ -13,14 +13,12 @@ import pandas as pd
 from ...bids.derivative import as_entity
 from ...utils.checks import UnsuitableDataError
 from ...utils.files import atomic_path
-from ...utils.garbage import release_memory
 from ..messages import in_config_words
 from ..rendering import Rendered, start_rendering
 from ..workers import Helpers
 from .claims import Claim, PValue, correct_claims
 
 _MOST_ROWS = 300
-_FIGURES_AT_ONCE = 4  # A closed figure keeps its megabytes until garbage is collected.
 
 
 class _Figure(NamedTuple):
@@ -88,8 +86,6 @@ class Page:
             raise RuntimeError(f"Two figures are called {name!r}.")
         self._rendering[name] = start_rendering(figure, self._helpers)
         self._parts.append(_Figure(name, caption))
-        if len(self._rendering) % _FIGURES_AT_ONCE == 0:
-            release_memory()
 
     def collect_figures(self) -> None:
         """Wait until every figure is rendered."""
