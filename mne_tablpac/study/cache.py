@@ -18,6 +18,7 @@ from ..results.base import Result, read_result
 from ..utils.log import logger
 from .checksums import checksum
 from .messages import in_config_words
+from .workers import ignore_replaced_workers
 
 # These concern a library's code, and say nothing of the data.
 _FOR_DEVELOPERS = (
@@ -90,6 +91,7 @@ def collect_notes() -> Iterator[list[str]]:
         warnings.simplefilter("always", UserWarning)
         # The report tells of these, once all sites are joined and corrected for.
         warnings.simplefilter("ignore", ConfoundWarning)
+        ignore_replaced_workers()
         yield notes
     for warning in caught:
         if issubclass(warning.category, _FOR_DEVELOPERS):

@@ -7,6 +7,7 @@ import itertools
 import multiprocessing
 import threading
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -103,7 +104,9 @@ def _showing_progress(
 def open_runner(n_jobs: int | None, scheduler: Any) -> Iterator[Runner]:
     """Yield a runner on joblib's processes, or on a Dask scheduler's workers."""
     if scheduler is None:
-        yield lambda calls: _on_joblib(calls, n_jobs)
+        with warnings.catch_warnings():
+            ignore_replaced_workers()
+            yield lambda calls: _on_joblib(calls, n_jobs)
     elif not isinstance(scheduler, str):
         yield lambda calls: _on_dask(calls, scheduler)
     else:
@@ -126,10 +129,21 @@ def open_helpers(n_processes: int) -> Iterator[Helpers | None]:
         return outcome
 
     pool = ThreadPoolExecutor(2 * n_processes)
-    try:
-        yield lambda call: pool.submit(wait_for, call)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with warnings.catch_warnings():
+        ignore_replaced_workers()
+        try:
+            yield lambda call: pool.submit(wait_for, call)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def ignore_replaced_workers() -> None:
+    """Filter out joblib's warning that it replaced a worker which had grown or idled.
+
+    No work is lost by that. As an error, the warning would end the thread that hands
+    out the tasks, and the run would wait forever.
+    """
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
 
 
 @contextmanager

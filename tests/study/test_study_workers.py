@@ -4,11 +4,20 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
+from contextlib import nullcontext
 
 import pytest
 
 from mne_tablpac import run_study
-from mne_tablpac.study.workers import Failure, open_runner, run_calls
+from mne_tablpac.study.cache import collect_notes
+from mne_tablpac.study.workers import (
+    Failure,
+    open_helpers,
+    open_runner,
+    run_calls,
+    stop_workers,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -107,6 +116,30 @@ def test_several_subjects_are_reported_on_workers(
         assert starts == {b"%PDF"}
     shutil.rmtree(output / "sub-02")
     tools.assert_same_tables(serial, output)
+
+
+@pytest.mark.parametrize("user", ["runner", "helpers", "report"])
+def test_workers_that_joblib_replaces_for_growing_raise_no_warning(user):
+    def grow():
+        time.sleep(1.05)  # joblib looks once a second, for 300 MB more than at first.
+        sys.held = [*getattr(sys, "held", []), b"x" * 320_000_000]
+        return os.getpid()
+
+    calls, notes = [(grow,)] * 5, []
+    stop_workers()
+    # Recorded, because as an error the warning would hang this test.
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        if user == "runner":
+            with open_runner(2, None) as runner:
+                workers = run_calls(runner, calls, "Growing")
+        else:
+            noting = collect_notes() if user == "report" else nullcontext([])
+            with open_helpers(2) as helpers, noting as notes:
+                workers = [future.result() for future in [*map(helpers, calls)]]
+    stop_workers()
+    assert len(set(workers)) > 2
+    assert not notes
+    assert not [one for one in caught if one.category is UserWarning]
 
 
 def test_only_a_task_that_keeps_killing_workers_fails(tmp_path):
