@@ -1,10 +1,15 @@
-"""Import time, and the first call with and without numba's cache, in new processes."""
+"""Import time, and the first call with and without numba's cache, in new processes.
+
+The releases take three turns each, and get their shortest times.
+"""
 
 import itertools
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import numpy as np
 
 from .tools import both_releases, running
 
@@ -30,14 +35,25 @@ STEPS = [
 ]
 
 
+def empty_and_filled(code: Path) -> np.ndarray:
+    with tempfile.TemporaryDirectory() as cache:
+        command, options = (
+            [sys.executable, "-c", SCRIPT],
+            running(code, NUMBA_CACHE_DIR=cache),
+        )
+        printed = [subprocess.check_output(command, **options) for _ in range(2)]
+    return np.array([line.split() for line in printed], float)
+
+
 def run() -> list[dict]:
-    rows = []
-    with tempfile.TemporaryDirectory() as name:
-        releases = both_releases(Path(name)).items()
-        for (release, code), state in itertools.product(releases, ("Empty", "Filled")):
-            options = running(code, NUMBA_CACHE_DIR=Path(name, f"{release}-cache"))
-            printed = subprocess.check_output([sys.executable, "-c", SCRIPT], **options)
-            seconds = [round(float(word), 3) for word in printed.split()]
-            labels = {"Release": release, "numba's cache": state}
-            rows.append(labels | dict(zip(STEPS, seconds, strict=True)))
-    return rows
+    with tempfile.TemporaryDirectory() as folder:
+        codes = both_releases(Path(folder))
+        rounds = [np.vstack([*map(empty_and_filled, codes.values())]) for _ in range(3)]
+    cases = itertools.product(codes, ("Empty", "Filled"))
+    return [
+        {"Release": release, "numba's cache": state}
+        | dict(zip(STEPS, seconds, strict=True))
+        for (release, state), seconds in zip(
+            cases, np.min(rounds, 0).round(3), strict=True
+        )
+    ]
