@@ -8,28 +8,28 @@ import functools
 
 import numpy as np
 
-from ..utils.parallel import bare_kernel
+from ..utils.parallel import bare_kernel, subroutine
 from .phases import turns_of
-from .simd import LANES, STRIP, aligned, fill, load, load_strip, log, store
+from .simd import LANES, STRIP, aligned, fill, fill_strip, load, load_strip, log, store
 
 _IN_SINGLE_PRECISION = 4096  # Samples. Longer rows are added up in parts.
-_CACHED_TOTALS = 6400  # Floats that stay in the fastest cache.
-_FEWEST_TOGETHER = 5  # Phase bands. With fewer, each addition waits for the last.
+_TOGETHER = 10  # Phase bands, whose totals stay in the fastest cache.
+# Floats from one phase band's totals to the next's. A constant spares a multiplication.
+# This one has room for any bin, and the usual 19 then fill the cache's sets evenly.
+_PER_PHASE = (256 + 19) * STRIP
 
 
 def sum_by_bin(
     bins: np.ndarray, lanes: np.ndarray, n_amps: int, n_bins: int, pool: bool
 ) -> np.ndarray:
     """Return binned sums for each row in float32, or one pooled row in float64."""
-    n_phases, width = bins.shape[2], lanes.shape[2]
+    n_phases = bins.shape[2]
     check_binning(bins, lanes, n_amps, n_bins, fits=bins.shape[:2] == lanes.shape[:2])
     n_rows = 1 if pool else len(bins)  # Pooled rows are as one long row.
     bins = np.ascontiguousarray(bins).reshape(n_rows, -1, n_phases)
     n_parts = -(-bins.shape[1] // _IN_SINGLE_PRECISION)
-    fitting = _CACHED_TOTALS // ((n_bins + 1) * width)
-    together = min(max(fitting, _FEWEST_TOGETHER), n_phases)
     sums = aligned(n_rows, n_parts, n_phases, n_bins, n_amps + 1)
-    totals = aligned(together, n_bins + 1, width)
+    totals = aligned(min(_TOGETHER, n_phases), _PER_PHASE)
     _add_by_bin(bins, np.ascontiguousarray(lanes), totals, sums)
     if pool:
         return sums.sum(axis=1, dtype=np.float64)
@@ -50,37 +50,57 @@ def check_binning(
 def _add_by_bin(
     bins: np.ndarray, lanes: np.ndarray, totals: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add each sample's amplitudes to its bin, for a few phase bands at a time."""
+    """Add each sample's amplitudes to its bin, a strip and a few phase bands at a time.
+
+    A strip's spare lanes run into the next bin's first, so the last strip goes first.
+    """
     n_rows, n_parts, n_phases, n_bins, n_columns = sums.shape
     n_times, width = bins.shape[1], lanes.shape[2]
-    per_phase, in_strips, done = (n_bins + 1) * width, width - width % STRIP, 0
     for part in range(n_rows * n_parts):
         row, start = part // n_parts, part % n_parts * _IN_SINGLE_PRECISION
         some = bins[row, start : start + _IN_SINGLE_PRECISION]
-        origin = (row * n_times + start) * width
-        for first in range(0, n_phases, len(totals)):
-            count = n_phases - first if first + len(totals) > n_phases else len(totals)
-            for at in range(0, totals.size, LANES):
-                store(totals, at, fill(0))
-            # The vectors of a strip share the work of finding the bin.
-            for lane in range(0, in_strips, STRIP):
-                for t in range(len(some)):
-                    strip = load_strip(lanes, origin + t * width + lane)
-                    for p in range(count):
-                        at = p * per_phase + some[t, np.uintp(first + p)] * width + lane
-                        store(totals, at, load_strip(totals, at) + strip)
-            for lane in range(in_strips, width, LANES):
-                for t in range(len(some)):
-                    vector = load(lanes, origin + t * width + lane)
-                    for p in range(count):
-                        at = p * per_phase + some[t, np.uintp(first + p)] * width + lane
-                        store(totals, at, load(totals, at) + vector)
-            # Each bin's spare lanes are overwritten by the next.
+        for first in range(0, n_phases, _TOGETHER):
+            count = n_phases - first if first + _TOGETHER > n_phases else _TOGETHER
+            for lane in range((n_columns - 1) // STRIP * STRIP, -1, -STRIP):
+                origin = (row * n_times + start) * width + lane
+                size = width - lane if lane + STRIP > width else STRIP
+                for p in range(count):
+                    for b in range(n_bins + 1):
+                        store(totals, p * _PER_PHASE + b * STRIP, fill_strip(0))
+                _add_strip(some, first, count, lanes, origin, size, totals)
+                done = (part * n_phases + first) * n_bins * n_columns + lane
+                for p in range(count):
+                    for b in range(n_bins):
+                        strip = load_strip(totals, p * _PER_PHASE + b * STRIP)
+                        store(sums, done, strip)
+                        done += n_columns
+
+
+@subroutine
+def _add_strip(
+    bins: np.ndarray,
+    first: int,
+    count: int,
+    lanes: np.ndarray,
+    origin: int,
+    size: int,
+    totals: np.ndarray,
+) -> None:
+    """Add ``size`` lanes from ``origin`` on, in ``count`` bands from ``first`` on."""
+    width = lanes.shape[2]
+    if size == STRIP:  # Its vectors share the work of finding the bin.
+        for t in range(len(bins)):
+            strip = load_strip(lanes, origin + t * width)
             for p in range(count):
-                for at in range(p * per_phase, (p + 1) * per_phase - width, width):
-                    for lane in range(0, n_columns, LANES):
-                        store(sums, done + lane, load(totals, at + lane))
-                    done += n_columns
+                at = p * _PER_PHASE + bins[t, np.uintp(first + p)] * STRIP
+                store(totals, at, load_strip(totals, at) + strip)
+        return
+    for lane in range(0, size, LANES):
+        for t in range(len(bins)):
+            vector = load(lanes, origin + t * width + lane)
+            for p in range(count):
+                at = p * _PER_PHASE + bins[t, np.uintp(first + p)] * STRIP + lane
+                store(totals, at, load(totals, at) + vector)
 
 
 @bare_kernel

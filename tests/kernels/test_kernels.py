@@ -106,10 +106,12 @@ def test_unit_vectors_and_envelopes_are_direction_and_length(rng, n_bands):
 
 
 @pytest.mark.parametrize("n_amps", COUNTS)
-@pytest.mark.parametrize(("n_times", "n_bins"), [(50, 250), (4100, 18)])
-def test_binned_sums(rng, n_amps, n_times, n_bins):
+@pytest.mark.parametrize(
+    ("n_times", "n_phases", "n_bins"), [(50, 13, 250), (50, 20, 2), (4100, 13, 18)]
+)
+def test_binned_sums(rng, n_amps, n_times, n_phases, n_bins):
     lanes = amplitude_lanes(rng, 2, n_times, n_amps)
-    bins = rng.integers(n_bins + 1, size=(2, n_times, 13), dtype=np.uint8)
+    bins = rng.integers(n_bins + 1, size=(2, n_times, n_phases), dtype=np.uint8)
     members = (bins[..., None] == np.arange(n_bins)).transpose(0, 2, 3, 1)
     expected = members @ lanes[:, None, :, : n_amps + 1].astype(float)
     found = binning.sum_by_bin(bins, lanes, n_amps, n_bins, False)
