@@ -12,6 +12,7 @@ _FEW_COLUMNS = 16
 _MANY = 128  # Pools and trials, from which summing subsets first pays.
 _CHUNK_SUMS = 2**22
 _CACHED_SUMS = 2**18
+_TILE = 2 * STRIP  # Columns.
 
 
 def pool_rows(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -35,8 +36,8 @@ def add_pooled(table: np.ndarray, rows: np.ndarray, total: np.ndarray) -> None:
     flat = np.ascontiguousarray(table).reshape(len(table), -1)
     rows, into = np.ascontiguousarray(rows, np.uint32), total.reshape(len(rows), -1)
     # A matrix product would also multiply by the zeros of all the rows left out.
-    if table.dtype == np.float32 and rows.shape[1] > 1 and flat.shape[1] >= 2 * STRIP:
-        _add_in_strips(flat, rows, aligned(flat.shape[1]), into)
+    if table.dtype == np.float32 and rows.shape[1] > 1 and flat.shape[1] >= _TILE:
+        _add_in_strips(flat, rows, aligned(len(flat) + 1, _TILE), into)
     else:
         _add_rows(flat, rows, into)
 
@@ -64,23 +65,31 @@ def _suits_subsets(table: np.ndarray, rows: np.ndarray) -> bool:
 
 @bare_kernel
 def _add_in_strips(
-    table: np.ndarray, rows: np.ndarray, found: np.ndarray, pooled: np.ndarray
+    table: np.ndarray, rows: np.ndarray, tile: np.ndarray, pooled: np.ndarray
 ) -> None:
-    """Total two strips of columns at a time in registers. A row has at least that."""
-    n_columns, (n_pools, n_members) = table.shape[1], rows.shape
-    for pool in range(n_pools):
-        for next_column in range(0, n_columns, 2 * STRIP):
-            start = min(next_column, n_columns - 2 * STRIP)  # The last two overlap.
+    """Total two strips of columns at a time in registers. A row has at least that.
+
+    They are first copied to ``tile``, which stays in the cache, and whose vectors do
+    not straddle its lines. Its last row takes each total.
+    """
+    n_rows, n_columns = table.shape
+    for done in range(0, n_columns, _TILE):
+        start = min(done, n_columns - _TILE)  # The last two overlap.
+        for row in range(n_rows):
+            for half in (0, STRIP):
+                strip = load_strip(table, row * n_columns + start + half)
+                store(tile, row * _TILE + half, strip)
+        found = tile[n_rows, done - start :]
+        for pool in range(len(rows)):
             low = high = fill_strip(0)
-            for member in range(n_members):
-                at = rows[pool, member] * n_columns + start
-                low += load_strip(table, at)
-                high += load_strip(table, at + STRIP)
-            store(found, start, low)
-            store(found, start + STRIP, high)
-        target = pooled[pool]
-        for column in range(n_columns):
-            target[column] += found[column]
+            for member in range(rows.shape[1]):
+                low += load_strip(tile, rows[pool, member] * _TILE)
+                high += load_strip(tile, rows[pool, member] * _TILE + STRIP)
+            store(tile, n_rows * _TILE, low)
+            store(tile, n_rows * _TILE + STRIP, high)
+            target = pooled[pool, done:]
+            for column in range(len(found)):
+                target[column] += found[column]
 
 
 @bare_kernel
