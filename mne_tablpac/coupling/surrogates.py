@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..inference.permutations import Permutations, as_codes
 from ..inputs.signals import PIECE_SECONDS
-from ..kernels.pairing import LONGEST_ROW, sum_pairs_by_bin
+from ..kernels.pairing import sum_pairs_by_bin
 from ..kernels.pooling import add_pooled, is_empty
 from ..kernels.simd import aligned
 from ..utils.checks import quote
@@ -36,6 +36,7 @@ _JITTER = 0.25  # The share of a block by which a cut moves, either way.
 _ARRANGEMENTS_FOR_BINS, _ARRANGEMENTS_FOR_A_VECTOR = 1.5, 3.0
 _FEWEST_ARRANGEMENTS = 25, 1 / 8  # Of one piece: in all, and for each surrogate.
 _USUAL_COUNT = 200  # Fewer surrogates get as many arrangements as these would.
+_ORDERS_AT_ONCE = 48  # Of a piece's samples. They share one sorting of its phases.
 _SEGMENT_SECONDS = 2.0
 _SEGMENT_SHIFTS = 16  # For each segment. Surrogates are random choices among them.
 _BRIEF = 0.25  # Seconds. Such blocks are no test, but they break any rhythm.
@@ -148,9 +149,9 @@ def _swapped_sums(plan: CouplingPlan, sets: np.ndarray) -> Iterator[np.ndarray]:
             n_times = min(len(slow) for slow, _ in trials)
             slow, fast = (_stack([t[i][:n_times] for t in trials]) for i in (0, 1))
             count = len(trials)
-            if _can_pair(plan, slow):
-                starts = np.tile(n_times * np.arange(count), (count, 1))
-                yield _sum_pairs(plan, slow, fast, starts)
+            if plan.metric.is_binned:
+                partners = np.tile(_sample_numbers(slow)[..., 0], (count, 1, 1))
+                yield _sum_pairs(plan, slow, fast, partners)
             else:
                 repeated = (one[np.newaxis].repeat(count, axis=0) for one in slow)
                 yield np.array([plan.add_up(x, fast, pool=False) for x in repeated])
@@ -160,15 +161,17 @@ def _stack(rows: list[np.ndarray]) -> np.ndarray:
     return np.stack(rows, out=aligned(len(rows), *rows[0].shape, dtype=rows[0].dtype))
 
 
-def _can_pair(plan: CouplingPlan, slow: np.ndarray) -> bool:
-    return plan.metric.is_binned and slow.shape[1] <= LONGEST_ROW
+def _sample_numbers(series: np.ndarray) -> np.ndarray:
+    """Return a series of one band that counts the samples, row after row."""
+    n_rows, n_times = series.shape[:2]
+    return np.arange(n_rows * n_times, dtype=np.uint32).reshape(n_rows, n_times, 1)
 
 
 def _sum_pairs(
-    plan: CouplingPlan, slow: np.ndarray, fast: np.ndarray, starts: np.ndarray
+    plan: CouplingPlan, slow: np.ndarray, fast: np.ndarray, partners: np.ndarray
 ) -> np.ndarray:
     lanes, grid = fast.reshape(-1, fast.shape[2]), plan.grid
-    return sum_pairs_by_bin(slow, lanes, starts, grid.shape[1], grid.n_bins)
+    return sum_pairs_by_bin(slow, lanes, partners, grid.shape[1], grid.n_bins)
 
 
 def default_block(durations: np.ndarray) -> float:
@@ -211,9 +214,10 @@ def _block_swap(
     counts = _count_arrangements(plan, scheme)
     for (_, slow, fast), count in zip(plan.pieces(), counts, strict=False):
         n_blocks = max(1, int(slow.shape[1] / plan.rate / seconds + 0.01))
-        shifts = _Shifts(slow)
+        shifts = _Shifts(_sample_numbers(slow) if plan.metric.is_binned else slow)
         moved = (_rearranged(shifts, n_blocks, rng) for _ in range(count))
-        sums, rows = _add_up_each(plan, slow, fast, moved)
+        add_up = _add_up_orders if plan.metric.is_binned else _add_up_each
+        sums, rows = add_up(plan, slow, fast, moved)
         if count < scheme.count:
             rows = np.c_[[0, *(1 + rng.permutation(scheme.count) % count)]]
         yield Batch(sums, rows)
@@ -263,8 +267,9 @@ class _Shifts:
         self._by_lag = windows[:, ::n_bands]
 
     def by(self, lags: np.ndarray) -> np.ndarray:
-        """Return a copy in which each row starts at its own lag."""
-        return self._by_lag[np.arange(len(lags)), lags].reshape(self.shape)
+        """Return each row from each of its ``lags`` (rows, ...) on, as a copy."""
+        rows = np.arange(len(lags)).reshape(-1, *[1] * (lags.ndim - 1))
+        return self._by_lag[rows, lags].reshape(*lags.shape, *self.shape[1:])
 
     def view(self, row: int, lag: int) -> np.ndarray:
         """Return one row from a lag on, as (times, bands), without a copy."""
@@ -327,6 +332,29 @@ def _add_up_each(
     return Batch(sums, np.arange(len(sums))[:, np.newaxis])
 
 
+def _add_up_orders(
+    plan: CouplingPlan, slow: np.ndarray, fast: np.ndarray, moved: Iterator[np.ndarray]
+) -> Batch:
+    """Do the same for binned sums, from the sample numbers of the moved phases.
+
+    The phases stay in place, where one sorting serves many orders, and each is given
+    the amplitude that it would have met.
+    """
+    numbers, found = _sample_numbers(slow).ravel(), []
+    bins, row = slow.reshape(1, len(numbers), -1), np.dtype((np.uint32, len(numbers)))
+
+    def invert(order: np.ndarray) -> np.ndarray:
+        inverse = np.empty_like(numbers)
+        inverse[order.ravel()] = numbers
+        return inverse
+
+    partners = itertools.chain([numbers], map(invert, moved))
+    while len(some := np.fromiter(itertools.islice(partners, _ORDERS_AT_ONCE), row)):
+        found.append(_sum_pairs(plan, bins, fast, some[np.newaxis])[0])
+    sums = np.concatenate(found)
+    return Batch(sums, np.arange(len(sums))[:, np.newaxis])
+
+
 KINDS: dict[str, Kind] = {
     "trial_swap": _trial_swap,
     "time_shift": _time_shift,
@@ -363,14 +391,11 @@ def _sum_shifted(
     site: CouplingPlan, slow: np.ndarray, fast: np.ndarray, lags: np.ndarray
 ) -> np.ndarray:
     """Return sums (rows, shifts, ...) with the phases at ``lags`` (shifts, rows)."""
-    if not _can_pair(site, slow):
+    if not site.metric.is_binned:
         shifted = map(_Shifts(slow).by, lags)
         return np.stack([site.add_up(x, fast, pool=False) for x in shifted], axis=1)
-    n_rows, n_times, width = fast.shape
-    twice = aligned(n_rows, 2 * n_times, width)
-    twice[:, :n_times] = twice[:, n_times:] = fast
-    starts = 2 * n_times * np.arange(n_rows) + -lags % n_times
-    return _sum_pairs(site, slow, twice, starts.T)
+    partners = _Shifts(_sample_numbers(slow)).by(-lags.T % slow.shape[1])
+    return _sum_pairs(site, slow, fast, partners[..., 0])
 
 
 def _cut(series: np.ndarray, length: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from .simd import (
     LANES,
     PAIR,
     aligned,
+    fill,
     load,
     load_complex,
     sqrt,
@@ -45,11 +46,21 @@ def envelope_lanes(
 
 def take_lanes(lanes: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Return :func:`envelope_lanes` of the bands that a mask keeps."""
+    if len(kept) >= lanes.shape[2]:
+        raise ValueError(f"Lanes {lanes.shape} do not hold {len(kept)} bands.")
     columns = np.append(np.flatnonzero(kept), len(kept))
-    # The counts fill the spare lanes too, which nothing reads.
-    whole = np.pad(columns, (0, -len(columns) % LANES), mode="edge")
-    taken = aligned(*lanes.shape[:2], len(whole))
-    return lanes.take(whole, axis=2, out=taken, mode="clip")
+    taken = aligned(*lanes.shape[:2], -(-len(columns) // LANES) * LANES)
+    samples = (x.reshape(-1, x.shape[2]) for x in (np.ascontiguousarray(lanes), taken))
+    _take_columns(columns.astype(np.uintp), *samples)
+    return taken
+
+
+@bare_kernel
+def _take_columns(columns: np.ndarray, lanes: np.ndarray, taken: np.ndarray) -> None:
+    for t in range(len(lanes)):
+        store(taken, (t + 1) * taken.shape[1] - LANES, fill(0))
+        for i in range(len(columns)):
+            taken[t, i] = lanes[t, columns[i]]
 
 
 @functools.cache

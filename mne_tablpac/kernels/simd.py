@@ -40,6 +40,7 @@ def _count_lanes() -> int:
 LANES = _count_lanes()  # LLVM splits a vector where registers are narrower still.
 PAIR = 2 * LANES  # The floats of a complex vector: all real parts, then all imaginary.
 STRIP = 32  # The floats of several vectors that are handled as one.
+OCTET = 8  # The floats of a short vector, of which a strip holds four on any CPU.
 
 _BITS_OF_ROOT_HALF = 0x3F3504F3
 _INT = ir.IntType(32)
@@ -193,6 +194,7 @@ def _loader(kind: Any) -> Any:
 
 # Each returns the floats from ``array.flat[at]`` on: LANES, STRIP or PAIR of them.
 load, load_strip, load_complex = map(_loader, (_VECTOR, _STRIP, _COMPLEX))
+load_octet = _loader(_Real(OCTET))
 
 
 @intrinsic

@@ -7,7 +7,7 @@ from scipy.stats import norm, rankdata
 
 from mne_tablpac.kernels import binning, locking, moments, phases
 from mne_tablpac.kernels.analytic import band_signals
-from mne_tablpac.kernels.envelopes import envelope_lanes
+from mne_tablpac.kernels.envelopes import envelope_lanes, take_lanes
 from mne_tablpac.kernels.filtering import Passbands, accumulate_power
 from mne_tablpac.kernels.fourier import VectorBands, transform_bands
 from mne_tablpac.kernels.pairing import sum_pairs_by_bin
@@ -121,18 +121,31 @@ def test_binned_sums(rng, n_amps, n_times, n_phases, n_bins):
 
 
 @pytest.mark.parametrize("n_amps", COUNTS)
-@pytest.mark.parametrize(("n_pairs", "n_bins"), [(1, 250), (11, 18)])
-def test_binned_sums_of_pairs(rng, n_amps, n_pairs, n_bins):
+@pytest.mark.parametrize(
+    ("n_times", "n_pairs", "n_bins"), [(70, 1, 250), (1, 2, 2), (521, 11, 18)]
+)
+def test_binned_sums_of_pairs(rng, n_amps, n_times, n_pairs, n_bins):
     [lanes] = amplitude_lanes(rng, 1, 200, n_amps)
-    bins = rng.integers(n_bins + 1, size=(2, 70, 3), dtype=np.uint8)
-    starts = rng.integers(131, size=(2, n_pairs))
-    members = bins[..., None] == np.arange(n_bins)
-    paired = lanes[starts[..., None] + np.arange(70), : n_amps + 1].astype(float)
-    expected = np.einsum("rtpb,rkta->rkpba", members, paired)
-    found = sum_pairs_by_bin(bins, lanes, starts, n_amps, n_bins)
+    bins = rng.integers(n_bins + 1, size=(2, n_times, 3), dtype=np.uint8)
+    partners = rng.integers(200, size=(2, n_pairs, n_times))
+    members = (bins[..., None] == np.arange(n_bins)).transpose(0, 2, 3, 1)
+    expected = members[:, None] @ lanes[partners[:, :, None], : n_amps + 1].astype(
+        float
+    )
+    found = sum_pairs_by_bin(bins, lanes, partners, n_amps, n_bins)
     assert_allclose(found, expected, rtol=1e-5)
-    with pytest.raises(ValueError, match="do not match"):
-        sum_pairs_by_bin(bins, lanes, starts * 0 + 131, n_amps, n_bins)
+    for unfit in partners * 0 + 200, partners * 0 - 1, partners[:1]:
+        with pytest.raises(ValueError, match="do not match"):
+            sum_pairs_by_bin(bins, lanes, unfit, n_amps, n_bins)
+
+
+@pytest.mark.parametrize("n_kept", COUNTS)
+def test_lanes_of_some_bands(rng, n_kept):
+    lanes, kept = amplitude_lanes(rng, 2, 9, 41), rng.permutation(41) < n_kept
+    expected = in_whole_vectors(lanes[..., [*np.flatnonzero(kept), 41]])
+    assert_array_equal(take_lanes(lanes, kept), expected)
+    with pytest.raises(ValueError, match="do not hold 48 bands"):
+        take_lanes(lanes, np.ones(48, bool))
 
 
 @pytest.mark.parametrize("n_amps", COUNTS)

@@ -11,7 +11,7 @@ from scipy.stats import gamma
 from mne_tablpac import compute_comodulogram, read_result, simulation
 from mne_tablpac.coupling.metrics import METRICS
 from mne_tablpac.coupling.plan import plan_coupling
-from mne_tablpac.coupling.surrogates import KINDS, Surrogates, swap_sets
+from mne_tablpac.coupling.surrogates import KINDS, Surrogates, _sum_shifted, swap_sets
 from mne_tablpac.inference.permutations import Permutations, subject_rng
 from mne_tablpac.stats import surrogate_test
 from mne_tablpac.stats.surrogates import CORRECTIONS, score_maps
@@ -146,6 +146,24 @@ def test_steep_noise_is_significant_at_the_nominal_rate(kind):
     result = surrogate_test(inst, surrogate=kind, **QUICK)
     assert result.significant.any(axis=(1, 2)).sum() <= 7  # 99% of a binomial
     assert abs(result.z_values.mean()) < 0.2
+
+
+@pytest.mark.parametrize("method", ["mi", "mvl"])
+def test_shifts_give_the_sums_of_rolled_phases(method):
+    plan = plan_coupling(coupled(n_epochs=3), method=method, **GRID)
+    [(_, slow, fast)] = plan.pieces()
+    scheme = Surrogates("time_shift", 100, np.zeros(3))
+    [(pooled, _)] = KINDS["time_shift"](plan, scheme, np.random.default_rng(0))
+    drawn = np.random.default_rng(0).integers(slow.shape[1], size=(100, 3))
+    lags = np.vstack([[0, 0, 0], drawn])
+    rolled = [np.array([*map(partial(np.roll, axis=0), slow, -own)]) for own in lags]
+    by_row = np.stack([plan.add_up(x, fast, pool=False) for x in rolled], axis=1)
+    scale = np.abs(by_row).max(axis=(0, 1))
+    for found, expected in [
+        (pooled, by_row.sum(axis=0)),
+        (_sum_shifted(plan, slow, fast, lags), by_row),
+    ]:
+        assert (np.abs(found - expected) <= 1e-4 * scale).all()
 
 
 def long_plan(gains, **options):
